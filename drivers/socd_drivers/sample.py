@@ -1,0 +1,31 @@
+"""What every source delivers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+MAX_CELLS = 1024
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """The readings of one moment. Whatever was not read at that moment is None or empty.
+
+    `current_a` is positive while charging and applies to the interval that ends at `time_s`.
+    `cell_voltages_v` holds consecutive cells from index `first_cell`, with NaN for a cell that
+    has no reading. `bms_soc` is the BMS's own figure, from 0 to 1; it is only passed on.
+    """
+
+    time_s: float
+    current_a: float | None = None
+    cell_voltages_v: Sequence[float] | NDArray[np.float64] = ()
+    temperature_c: float | None = None
+    pack_voltage_v: float | None = None
+    first_cell: int = 0
+    bms_soc: float | None = None

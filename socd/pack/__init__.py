@@ -1,0 +1,1 @@
+"""From samples to the estimate of a whole pack."""

@@ -1,0 +1,57 @@
+"""What the estimator reports. SOC is a fraction, and each `std` is one standard deviation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, slots=True)
+class CellEstimates:
+    """One entry per series cell."""
+
+    soc: NDArray[np.float64]
+    soc_std: NDArray[np.float64]
+    # NaN for a cell that has not reported lately.
+    voltage_v: NDArray[np.float64]
+    capacity_ah: NDArray[np.float64]
+    capacity_std_ah: NDArray[np.float64]
+    # Resistance as a multiple of the profile's.
+    resistance_ratio: NDArray[np.float64]
+    resistance_ratio_std: NDArray[np.float64]
+    # The cell's readings have disagreed with its model for good.
+    suspect: NDArray[np.bool_]
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """The pack at one moment. Numbers are finite; what is unknown is None."""
+
+    time_s: float
+    soc: float
+    soc_std: float
+    # Follows `soc` without jumping.
+    display_soc: float
+    # The fullest cell's SOC less the emptiest one's.
+    soc_spread: float
+    current_a: float
+    voltage_v: float | None
+    temperature_c: float | None
+    remaining_ah: float
+    remaining_wh: float
+    # The charge between the first cell being empty and the first being full.
+    capacity_ah: float
+    capacity_std_ah: float
+    # The weakest cell's capacity over the rated one.
+    soh: float
+    time_to_empty_s: float | None
+    time_to_full_s: float | None
+    # What the sensor reads at zero current.
+    current_offset_a: float
+    current_offset_std_a: float
+    charge_complete: bool
+    # The voltage answers current steps the wrong way round.
+    current_sign_suspect: bool
+    bms_soc: float | None
+    cell_count: int
+    cells: CellEstimates
