@@ -1,0 +1,1 @@
+"""Play samples as a BMS would send them."""

@@ -1,0 +1,39 @@
+"""Which of a DBC's signals hold the readings."""
+
+import msgspec
+
+
+class Signals(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    """The signals of one quantity. A bare name or list of names stands for `signal` alone."""
+
+    # MESSAGE.SIGNAL, with * and ? as in file names. A pattern's matches go in order of number.
+    signal: str | list[str]
+    # Wins over the DBC's unit.
+    unit: str | None = None
+    # Raw values that mean "no reading".
+    invalid: list[int] = []
+    # Raw values that other signals of the frame must have. {signal} is the reading's own name.
+    valid_if: dict[str, int] = {}
+    # For cells: the signal that holds the number of the frame's first cell, and cell one's number.
+    index: str | None = None
+    index_from: int = 0
+
+
+Entry = str | list[str] | Signals | None
+
+
+class SignalMapping(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    current: Entry = None
+    cells: Entry = None
+    pack_voltage: Entry = None
+    temperature: Entry = None
+    bms_soc: Entry = None
+    time: Entry = None
+
+    def entries(self) -> dict[str, Signals]:
+        """What is mapped, by quantity."""
+        return {
+            quantity: entry if isinstance(entry, Signals) else Signals(signal=entry)
+            for quantity, entry in msgspec.structs.asdict(self).items()
+            if entry is not None
+        }

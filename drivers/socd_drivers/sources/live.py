@@ -1,0 +1,104 @@
+"""Read a device over a link that may fail."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from threading import Event
+from typing import Any
+
+from socd_drivers.errors import LinkError
+from socd_drivers.protocols.catalogue import Protocol
+from socd_drivers.protocols.codec import Frame
+from socd_drivers.sample import Sample
+from socd_drivers.sources.base import ConfiguredSource
+from socd_drivers.sources.clock import ForwardClock
+from socd_drivers.sources.config import SourceConfig
+from socd_drivers.transports.link import Backoff, Link
+
+_STOP_CHECK_S = 0.2
+_SHORTEST_SILENCE_S = 5.0
+_SILENT_PERIODS = 5
+
+
+def build_link(config: SourceConfig, protocol: Protocol, rejected: Counter[str]) -> Link[Any]:
+    if config.serial:
+        from socd_drivers.transports.serial_port import SerialLink
+
+        return SerialLink(config.serial, config.baud or protocol.rate)
+    from socd_drivers.transports.can_bus import CanLink
+
+    return CanLink(config.can or "", config.bitrate or protocol.rate, rejected)
+
+
+class LiveSource(ConfiguredSource):
+    """It is `connected` from a link's first sample until that link fails or falls silent."""
+
+    def __init__(self, config: SourceConfig) -> None:
+        self._config = config
+        self._protocol, self._options = config.resolve_protocol()
+        super().__init__(config, config.protocol_name, period_s=self._options.period_s, live=True)
+        self._decoder = self._protocol.decoder(self._options)
+        self.rejected = self._decoder.rejected
+        self.link = build_link(config, self._protocol, self.rejected)
+        self._clock = ForwardClock(self.rejected)
+        poller = self._decoder.poller
+        self._silence_s = max(_SHORTEST_SILENCE_S, _SILENT_PERIODS * self.period_s)
+        self._silence_s += poller.timeout_s if poller else 0.0
+        self._last_packet: bytes | Frame | None = None
+
+    def _read(self, stop: Event) -> Iterator[Sample]:
+        backoff = Backoff()
+        while not stop.is_set():
+            try:
+                self.link.open()
+                for sample in self._listen(stop):
+                    if not self.connected:
+                        self.connected, self.problem = True, None
+                        backoff.reset()
+                    yield sample
+            except LinkError as error:
+                self.problem = str(error)
+            finally:
+                self.connected = False
+                self.link.close()
+            stop.wait(backoff.next_s())
+
+    def _listen(self, stop: Event) -> Iterator[Sample]:
+        decoder, link = self._decoder, self.link
+        decoder.restart()
+        self._last_packet = None
+        heard_s = time.monotonic()
+        while not stop.is_set():
+            now_s = time.monotonic()
+            if now_s - heard_s > self._silence_s:
+                raise LinkError(self.explain_silence())
+            if (request := decoder.request(now_s)) is not None:
+                link.send(request)
+            packet = link.receive(min(max(decoder.due_s - now_s, 0.0), _STOP_CHECK_S))
+            self._last_packet = packet or self._last_packet
+            for sample in decoder.feed(packet, time.monotonic()):
+                if not self._options.frame_clock:
+                    yield sample
+                elif (time_s := self._clock.mend(sample.time_s)) is not None:
+                    yield sample if time_s == sample.time_s else replace(sample, time_s=time_s)
+                self._last_packet, heard_s = None, time.monotonic()
+
+    def explain_silence(self) -> str:
+        """What to try when the link is open and no sample comes."""
+        config, packet = self._config, self._last_packet
+        rate = config.baud or config.bitrate or self._protocol.rate
+        checks = [f"the {'baud' if config.serial else 'bit'} rate ({rate})"]
+        if isinstance(packet, Frame):
+            seen = f"frames arrive (such as {packet.id:#x}), but give no readings"
+            checks = []
+        elif packet:
+            seen = "bytes arrive, but give no readings"
+        else:
+            seen = "nothing arrives"
+            checks.insert(0, "the wiring")
+        checks.append(f"the protocol ({config.protocol_name})")
+        checks += [f"the {key}" for key in self._protocol.settings if key in ("address", "mapping")]
+        if self._options.frame_clock:
+            checks.append("that the device sends its time")
+        return f"{self.link.name}: {seen}: check {', '.join(checks)}"

@@ -1,0 +1,76 @@
+"""A serial port, or anything else that pyserial has a URL for."""
+
+import errno
+import termios
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import serial
+
+from socd_drivers.errors import InputError, LinkError
+from socd_drivers.transports.link import Link
+
+# Changing a port's timeout reconfigures it, which over RFC 2217 is a slow negotiation.
+_READ_TIMEOUT_S = 0.02
+_WRITE_TIMEOUT_S = 1.0
+_FAILURES = (OSError, ValueError, termios.error)
+_IN_USE = "it is in use: stop the other program, such as ModemManager or a second socd"
+_ADVICE = {
+    errno.ENOENT: "it does not exist: plug the adapter in, and prefer its name in /dev/serial/by-id",
+    errno.EACCES: "permission denied: add this user to the port's group, usually dialout",
+    errno.EBUSY: _IN_USE,
+    errno.EAGAIN: _IN_USE,
+}
+
+
+def explain(error: BaseException) -> str:
+    """A port's failure in words for the user."""
+    return _ADVICE.get(getattr(error, "errno", 0)) or str(error) or type(error).__name__
+
+
+class SerialLink(Link[bytes]):
+    def __init__(self, port: str, baud: int) -> None:
+        self.name = port
+        self._baud = baud
+        try:
+            self._port = self._build()
+        except (ValueError, serial.SerialException) as error:
+            raise InputError(
+                f"{port}: {error}; give a device or a URL such as socket://HOST:PORT"
+            ) from error
+
+    def _build(self) -> serial.Serial:
+        port = serial.serial_for_url(
+            self.name, self._baud, timeout=_READ_TIMEOUT_S, exclusive=True, do_not_open=True
+        )
+        # pyserial's RFC 2217 client refuses a write timeout.
+        if not self.name.lower().startswith("rfc2217:"):
+            port.write_timeout = _WRITE_TIMEOUT_S
+        return port
+
+    def open(self) -> None:
+        with self._failing():
+            self._port = self._build()
+            self._port.open()
+
+    def receive(self, timeout_s: float) -> bytes | None:
+        with self._failing():
+            waiting = self._port.in_waiting
+            if not waiting and timeout_s <= 0:
+                return None
+            return self._port.read(waiting or 1) or None
+
+    def send(self, packet: bytes) -> None:
+        with self._failing():
+            self._port.write(packet)
+
+    def close(self) -> None:
+        with suppress(*_FAILURES):
+            self._port.close()
+
+    @contextmanager
+    def _failing(self) -> Iterator[None]:
+        try:
+            yield
+        except _FAILURES as error:
+            raise LinkError(f"{self.name}: {explain(error)}") from error
