@@ -1,0 +1,1 @@
+"""A seeded simulated pack: synthetic loads, uneven cells and imperfect sensors."""
