@@ -1,0 +1,200 @@
+"""Reach an MQTT broker: its address, the login, TLS, and one connection at a time."""
+
+import os
+import socket
+import ssl
+import time
+from collections.abc import Callable
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import paho.mqtt.client as mqtt
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from socd.outputs.settings import MqttSettings
+from socd_drivers.errors import InputError, LinkError
+
+USERNAME_VARIABLE = "SOCD_MQTT_USERNAME"
+PASSWORD_VARIABLE = "SOCD_MQTT_PASSWORD"
+KEEPALIVE_S = 15
+ANSWER_TIMEOUT_S = 10.0
+_DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_LOGIN_REFUSALS = ("Bad user name or password", "Not authorized")
+
+
+class Connection:
+    """One session, driven by one thread. It is never reopened, so nothing is sent again."""
+
+    def __init__(self, client: mqtt.Client) -> None:
+        self.client = client
+        self._verdict: ReasonCode | None = None
+        self._answered = False
+        client.on_connect = self._on_connect
+        client.on_unsubscribe = self._on_unsubscribe
+
+    def open(self, host: str, port: int) -> None:
+        """Connect and log in."""
+        self.client.connect(host, port, KEEPALIVE_S)
+        self._wait_for(lambda: self._verdict is not None)
+
+    def serve(self, timeout_s: float) -> None:
+        """Handle traffic, for at most `timeout_s`."""
+        if self.client.loop(timeout_s) == mqtt.MQTT_ERR_SUCCESS:
+            return
+        if self._verdict is None:
+            raise LinkError("it hung up before the login; check the port, and mqtt:// or mqtts://")
+        if str(self._verdict) in _LOGIN_REFUSALS:
+            raise LinkError("it refused the login; check the user name and password")
+        if self._verdict.is_failure:
+            raise LinkError(f"it refused the connection: {self._verdict}")
+        raise LinkError("the connection was lost")
+
+    def confirm(self) -> None:
+        """Return once the broker has read everything sent so far.
+
+        Unsubscribing from an unused topic is the one request with an answer and no effect.
+        """
+        self._answered = False
+        self.client.unsubscribe("socd-unused")
+        self._wait_for(lambda: self._answered)
+
+    def abandon(self) -> None:
+        """Close without a goodbye, which makes the broker send the will."""
+        if (link := self.client.socket()) is not None:
+            link.close()
+        # The callbacks form a cycle, which would keep paho's wake-up sockets open.
+        self.client.on_connect = self.client.on_unsubscribe = self.client.on_message = None
+
+    def _wait_for(self, condition: Callable[[], bool]) -> None:
+        deadline_s = time.monotonic() + ANSWER_TIMEOUT_S
+        while not condition():
+            if time.monotonic() > deadline_s:
+                raise LinkError(f"it did not answer within {ANSWER_TIMEOUT_S:g} s")
+            self.serve(0.25)
+
+    def _on_connect(self, _c: object, _u: object, _f: object, code: ReasonCode, _p: object) -> None:
+        self._verdict = code
+
+    def _on_unsubscribe(self, *_: object) -> None:
+        self._answered = True
+
+
+class BrokerLink:
+    """Checked settings, from which connections are made. `address` holds no secret."""
+
+    def __init__(self, settings: MqttSettings) -> None:
+        scheme, self._host, self._port, url_user = _split_url(settings.url)
+        host = f"[{self._host}]" if ":" in self._host else self._host
+        self.address = f"{scheme}://{host}:{self._port}"
+        self._username = settings.username or url_user or os.environ.get(USERNAME_VARIABLE)
+        self._password = _read_password(settings.password_file)
+        if self._password and not self._username:
+            raise InputError(
+                f"an MQTT password needs a user name: set mqtt.username or {USERNAME_VARIABLE}"
+            )
+        if scheme == "mqtt" and (settings.ca_file or settings.cert_file or settings.key_file):
+            raise InputError("mqtt.url must start with mqtts:// for certificates to be used")
+        self._tls = _tls_context(settings) if scheme == "mqtts" else None
+
+    def connect(self, client_id: str = "", will: tuple[str, str] | None = None) -> Connection:
+        """Log in, leaving a retained will of topic and text, or raise LinkError."""
+        client = mqtt.Client(CallbackAPIVersion.VERSION2, client_id)
+        client.on_socket_open = _send_at_once
+        if self._username:
+            client.username_pw_set(self._username, self._password)
+        if self._tls:
+            client.tls_set_context(self._tls)
+        if will:
+            client.will_set(*will, qos=1, retain=True)
+        connection = Connection(client)
+        try:
+            connection.open(self._host, self._port)
+        except (OSError, LinkError) as error:
+            connection.abandon()
+            raise LinkError(_explain(error)) from error
+        return connection
+
+    def check(self) -> str | None:
+        """Log in and out, without disturbing a running daemon. Return the problem, if any."""
+        try:
+            self.connect().client.disconnect()
+        except LinkError as error:
+            return str(error)
+        return None
+
+
+def _send_at_once(_client: object, _data: object, link: object) -> None:
+    if isinstance(link, socket.socket):
+        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"its certificate is not trusted ({error.verify_message}); check mqtt.ca_file"
+    if isinstance(error, ssl.SSLError | ConnectionResetError):
+        return "the TLS handshake failed; check that this port takes TLS"
+    if isinstance(error, ConnectionRefusedError):
+        return "nothing listens there; check that the broker runs, and the port"
+    if isinstance(error, socket.gaierror):
+        return "its name does not resolve; check the host name"
+    return str(error)
+
+
+def _split_url(url: str) -> tuple[str, str, int, str]:
+    # The URL is never echoed, since it may hold a password.
+    wrong = InputError("mqtt.url (--mqtt) must look like mqtt://HOST:1883 or mqtts://HOST:8883")
+    try:
+        parts = urlsplit(url.strip() if "://" in url else f"mqtt://{url.strip()}")
+        host, port = parts.hostname or "", parts.port
+        host.encode("idna")
+    except ValueError:
+        raise wrong from None
+    if parts.password is not None:
+        raise InputError(
+            "mqtt.url (--mqtt) must not hold a password, which other users could read: "
+            f"use mqtt.password_file or {PASSWORD_VARIABLE}"
+        )
+    extra = parts.path.strip("/") or parts.query or parts.fragment
+    if parts.scheme not in _DEFAULT_PORTS or not host or port == 0 or extra:
+        raise wrong
+    return parts.scheme, host, port or _DEFAULT_PORTS[parts.scheme], unquote(parts.username or "")
+
+
+def _read_password(file: str | None) -> str | None:
+    if file is None:
+        return os.environ.get(PASSWORD_VARIABLE) or None
+    try:
+        data = Path(file).read_bytes()
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except OSError as error:
+        raise InputError(f"mqtt.password_file: {file}: {error.strerror}") from error
+    except UnicodeDecodeError:
+        raise InputError(f"mqtt.password_file: save {file} as UTF-8") from None
+    password = text.strip("\r\n")
+    if not password or "\n" in password:
+        raise InputError(f"mqtt.password_file: {file} must hold the password alone, on one line")
+    return password
+
+
+def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+    except OSError as error:
+        raise InputError(f"mqtt.ca_file: {settings.ca_file}: {_pem_fault(error)}") from error
+    if settings.cert_file:
+        try:
+            # Without a password, OpenSSL would ask the terminal for an encrypted key's.
+            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
+        except OSError as error:
+            raise InputError(
+                f"mqtt.cert_file and mqtt.key_file must be a certificate and its unencrypted key: "
+                f"{_pem_fault(error)}"
+            ) from error
+    elif settings.key_file:
+        raise InputError("mqtt.key_file needs mqtt.cert_file")
+    return context
+
+
+def _pem_fault(error: OSError) -> str:
+    return "not valid in PEM form" if isinstance(error, ssl.SSLError) else str(error.strerror)

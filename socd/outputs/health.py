@@ -1,0 +1,42 @@
+"""Whether each pack is well, in words."""
+
+from collections.abc import Iterable
+
+from socd.outputs.status import PackStatus
+
+
+def faults(status: PackStatus, now_s: float) -> list[str]:
+    """Why the pack has no fresh estimate from all its sources. Empty if it has."""
+    found = []
+    if status.estimate is None:
+        found.append("no estimate yet")
+    elif status.fresh_estimate(now_s) is None:
+        found.append(
+            f"the estimate is stale: the last was {now_s - status.estimated_at_s:.0f} s ago"
+        )
+    for source in status.sources:
+        if not source.is_fresh(now_s):
+            cause = f": {source.problem}" if source.problem else ""
+            found.append(f"source {source.name} is silent{cause}")
+    return found
+
+
+def warnings(status: PackStatus, broker_problem: str | None, now_s: float) -> list[str]:
+    """What needs attention although estimation goes on."""
+    found = []
+    if broker_problem:
+        found.append(f"the broker is away: {broker_problem}")
+    if status.save and status.save.problem:
+        found.append(f"the state is not being saved: {status.save.problem}")
+    if estimate := status.fresh_estimate(now_s):
+        if estimate.current_sign_suspect:
+            found.append("the current's sign looks wrong: check invert_current")
+        if estimate.cells.suspect.any():
+            cells = _first_few(estimate.cells.suspect.nonzero()[0] + 1)
+            found.append(f"readings disagree with the model in cell {cells}")
+    return found
+
+
+def _first_few(numbers: Iterable[int]) -> str:
+    names = [str(number) for number in numbers]
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")

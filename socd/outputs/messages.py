@@ -1,0 +1,69 @@
+"""MQTT topics, and an estimate as JSON."""
+
+import re
+from dataclasses import dataclass, fields
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+
+from socd.outputs.status import PackStatus, unix_time_s
+from socd.pack.estimate import CellEstimates, Estimate
+from socd_drivers.errors import InputError
+
+ONLINE = "online"
+OFFLINE = "offline"
+_DECIMALS = 6
+_PACK_FIELDS = tuple(field.name for field in fields(Estimate) if field.name != "cells")
+
+
+@dataclass(frozen=True, slots=True)
+class Topics:
+    """The topics of one pack."""
+
+    base: str
+
+    @classmethod
+    def of(cls, prefix: str, pack: str) -> "Topics":
+        """Escape what would add a level, act as a wildcard or make a broker hang up."""
+        level = "".join(c if c.isprintable() and c not in "/+#%" else quote(c, "") for c in pack)
+        return cls(f"{prefix}/{level}")
+
+    def __getitem__(self, leaf: str) -> str:
+        return f"{self.base}/{leaf}"
+
+
+def check_prefix(key: str, prefix: str) -> None:
+    """Refuse a topic prefix under which nothing can be published."""
+    if not (prefix.isprintable() and re.fullmatch(r"[^/+#$][^/+#]*(/[^/+#]+)*", prefix)):
+        raise InputError(
+            f"{key} is {prefix!r}: write it like 'site/shed', without + or #, "
+            "a leading $ or a slash at either end"
+        )
+
+
+def state_message(status: PackStatus, estimate: Estimate, now_s: float) -> dict[str, Any]:
+    """Every pack-level field of the estimate, with when it was made and what is amiss."""
+    message = {name: _plain(getattr(estimate, name)) for name in _PACK_FIELDS}
+    message["timestamp_s"] = round(unix_time_s(status.estimated_at_s), 3)
+    message["suspect_cells"] = (np.flatnonzero(estimate.cells.suspect) + 1).tolist()
+    message["silent_sources"] = status.silent_sources(now_s)
+    return message
+
+
+def cells_message(status: PackStatus, estimate: Estimate) -> dict[str, Any]:
+    """One list per quantity, in the order of the cells. msgspec writes NaN as null."""
+    message: dict[str, Any] = {
+        "time_s": _plain(estimate.time_s),
+        "timestamp_s": round(unix_time_s(status.estimated_at_s), 3),
+    }
+    for field in fields(CellEstimates):
+        values = getattr(estimate.cells, field.name)
+        message[field.name] = (values if values.dtype == bool else values.round(_DECIMALS)).tolist()
+    return message
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.generic):
+        value = value.item()
+    return round(value, _DECIMALS) if isinstance(value, float) else value
