@@ -222,7 +222,8 @@ class _Session:
         config = home_assistant.discovery(self._pack, self._topics)
         topic = f"{self._settings.home_assistant_prefix}/device/{device}/config"
         self._retain(topic, msgspec.json.encode(config))
-        self._discovery_due_s, self._entities_due_s = float("inf"), 0.0
+        # New entities have no value, so the current one goes out again.
+        self._discovery_due_s, self._entities_due_s, self._sent = float("inf"), 0.0, None
 
     def _on_birth(self, _client: object, _data: object, message: MQTTMessage) -> None:
         if message.payload == ONLINE.encode():
