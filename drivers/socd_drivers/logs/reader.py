@@ -1,45 +1,128 @@
-"""Open a log and read it in blocks."""
+"""Open a log, and read it whole, by parts or in blocks."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, groupby
 from pathlib import Path
 
-import numpy as np
-
+from socd_drivers.errors import InputError
+from socd_drivers.logs.formats import open_tables
 from socd_drivers.logs.log import Log
 from socd_drivers.logs.options import DEFAULT_OPTIONS, LogOptions
+from socd_drivers.logs.part import Block, PartReader
+from socd_drivers.logs.report import Report
+from socd_drivers.logs.sign import AS_WRITTEN, INVERTED, Response, Signer
 
-
-def read_parts(path: str | Path, options: LogOptions = DEFAULT_OPTIONS) -> list[Log]:
-    if str(path).endswith(".mat"):
-        from scipy.io import loadmat
-
-        name, top = next(x for x in loadmat(path, simplify_cells=True).items() if x[0][0] != "_")
-        sign = -1.0 if name == "DYNData" else 1.0
-        tables = [
-            (part, m["Time"], m["Current"], m["Voltage"], m["Battery_Temp_degC"], m["Ah"])
-            if "Time" in m
-            else (part, m["time"], sign * m["current"], m["voltage"], m["time"] * np.nan,
-                  1.0 * m["chgAh"] - m["disAh"])
-            for part, m in (top if "script1" in top else {name: top}).items()
-        ]  # fmt: skip
-    else:
-        m = np.genfromtxt(path, delimiter=",", skip_header=1).T
-        tables = [("", m[0], m[1], m[2], m[3], None)]
-    logs = [Log(t, i, v[:, None], c, None, q, None, part) for part, t, i, v, c, q in tables]
-    return [x[np.diff(np.maximum.accumulate(x.time_s), prepend=-np.inf) > 0] for x in logs]
-
-
-def read_log(path: str | Path, options: LogOptions = DEFAULT_OPTIONS) -> Log:
-    return read_parts(path, options)[0]
+_CONVENTIONS = {None: None, "charge-positive": AS_WRITTEN, "discharge-positive": INVERTED}
 
 
 class LogReader:
-    def __init__(self, path: str | Path, options: LogOptions) -> None:
-        self._log = read_log(path, options)
+    """A log whose first rows have been read, so that most mistakes show on opening it.
+
+    Each pass over it starts at the top, with a new `report`. Warnings also go to `logging`.
+    """
+
+    def __init__(self, path: str | Path, options: LogOptions = DEFAULT_OPTIONS) -> None:
+        self.path, self._options = Path(path), options
+        self.report = Report(str(path))
+        blocks = self._read()
+        head = [next(blocks)]
+        while not len(head[-1].log):
+            head.append(next(blocks))
+        # The first rows that were kept, which show what the log holds.
+        self.first = head[-1].log
+        self._opened: Iterator[Block] | None = chain(head, blocks)
 
     def blocks(self) -> Iterator[Log]:
-        yield self._log
+        """The rows that are kept, with the parts of the file end to end."""
+        return (block.log for block in self.all_rows() if len(block.log))
+
+    def all_rows(self) -> Iterator[Block]:
+        """The same, each block with the place and time of the rows that were dropped."""
+        last: Log | None = None
+        shift_s = shift_ah = 0.0
+        for block in self._pass():
+            log = block.log
+            if last and len(log) and log.part != last.part:
+                shift_s = self._shift_s(last, log, shift_s)
+                shift_ah = 0.0 if last.charge_ah is None else last.charge_ah[-1]
+            charge_ah = None if log.charge_ah is None else log.charge_ah + shift_ah
+            log = replace(log, time_s=log.time_s + shift_s, charge_ah=charge_ah)
+            last = log or last
+            yield replace(block, log=log, all_time_s=block.all_time_s + shift_s)
+
+    def parts(self) -> list[Log]:
+        """Each sheet or struct on its own clock, with its counter from zero."""
+        logs = (block.log for block in self._pass() if len(block.log))
+        return [Log.join(list(part)) for _, part in groupby(logs, lambda log: log.part)]
+
+    def _shift_s(self, last: Log, log: Log, shift_s: float) -> float:
+        """What to add to a new part's time for it to follow the last one."""
+        if log.cell_voltages_v.shape[1] != last.cell_voltages_v.shape[1]:
+            raise InputError(
+                f"{self.path}: {last.part} and {log.part} differ in cells: choose with --part"
+            )
+        if log.time_s[0] + shift_s > last.time_s[-1]:
+            return shift_s
+        self.report.warn(
+            "its parts have clocks of their own and were put end to end; "
+            f"to read one, add for example --part '{self.first.part}'"
+        )
+        return float(last.time_s[-1] + min(self.report.step_s, 1) - log.time_s[0])
+
+    def _pass(self) -> Iterator[Block]:
+        blocks, self._opened = self._opened, None
+        if blocks is None:
+            self.report = Report(self.report.path)
+        return blocks or self._read()
+
+    def _read(self) -> Iterator[Block]:
+        report = self.report
+        signer, response = Signer(_CONVENTIONS[self._options.current_sign]), Response()
+        try:
+            with self.path.open("rb") as file:
+                report.format, tables = open_tables(file, self._options)
+                for done, table in enumerate(tables):
+                    report.parts.append(table.name)
+                    for block in PartReader(
+                        table, self._options, report, signer, response
+                    ).blocks():
+                        yield replace(block, progress=(done + block.progress) / len(tables))
+            if not report.rows:
+                reasons = "".join(f"; {count} with {why}" for why, count in report.dropped.items())
+                raise InputError(f"it has a header but no rows with a time and a current{reasons}")
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from error
+        except OSError as error:
+            raise InputError(f"{self.path}: {error.strerror or error}") from error
+        self._conclude(signer, response)
+
+    def _conclude(self, signer: Signer, response: Response) -> None:
+        if self._options.current_sign:
+            source = "as --current-sign says"
+        else:
+            source = "by the file's state or counters" if signer.witnessed else "assumed"
+        self.report.sign = f"{signer.convention} ({source})"
+        if doubt := response.doubt():
+            self.report.sign += ", but the voltage contradicts it"
+            other = "discharge-positive" if signer.convention == AS_WRITTEN else "charge-positive"
+            self.report.warn(
+                f"the current's sign looks wrong, as {doubt}: add --current-sign {other}, "
+                "or --column state=HEADER if the current has no sign"
+            )
+        self.report.close()
 
 
 def open_log(path: str | Path, options: LogOptions = DEFAULT_OPTIONS) -> LogReader:
+    """Open a log of any length, to be read in blocks."""
     return LogReader(path, options)
+
+
+def read_log(path: str | Path, options: LogOptions = DEFAULT_OPTIONS) -> Log:
+    """Read a whole log into memory, with its parts end to end."""
+    return Log.join(list(LogReader(path, options).blocks()))
+
+
+def read_parts(path: str | Path, options: LogOptions = DEFAULT_OPTIONS) -> list[Log]:
+    """Read each sheet or struct of a file as a log of its own."""
+    return LogReader(path, options).parts()

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 from socd_drivers.logs.log import Floats
 
@@ -72,6 +73,7 @@ def fold(text: str) -> str:
     return re.sub(r"[^\x00-\x7f]+", "u", text)
 
 
+@lru_cache(maxsize=16384)
 def find_unit(quantity: str, text: str) -> Unit | None:
     """The unit of `quantity` that `text` spells."""
     letters = re.sub(r"[\s._*()\[\]-]", "", fold(text).replace("?", "u"))

@@ -1,0 +1,165 @@
+"""Choose the column that holds the test's time, and screen its timestamps."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from socd_drivers.errors import InputError
+from socd_drivers.logs.log import Floats, Mask
+from socd_drivers.logs.survey import Candidate, Channel, Survey, typical
+from socd_drivers.logs.table import Chunk
+from socd_drivers.logs.times import DAY_S, DateParser, DurationParser, time_kind
+from socd_drivers.logs.units import UNITS, find_unit
+
+REPEATED = "time repeats or is frozen"
+BACKWARD = "time goes back"
+LEAP = "time leaps ahead for one row"
+
+# Rows on which another column is asked to confirm a unit.
+_WITNESS_ROWS = 5000
+
+
+def choose_time(survey: Survey) -> Channel:
+    """The likeliest column of time, unless it restarts with each step and another does not."""
+    candidates = survey.candidates("time")
+    # With both "t" and "T", the capital is the temperature.
+    candidates.sort(key=lambda item: (item.meaning.rank, item.header == "T"))
+    kinds = {item.index: _kind(survey, item) for item in candidates}
+    days = [item for item in candidates if kinds[item.index] == "day"]
+    usable = [item for item in candidates if item not in days and _is_filled(survey, item)]
+    if not usable:
+        raise _no_time_error(survey, days)
+    best, *others = usable
+    dates = [item for item in others if kinds[item.index] == "date"]
+    channel = _channel(survey, best, days, dates)
+    if best.meaning.rank > 0 and _restarts(channel.first):
+        for other in (item for item in others if item.header != "T"):
+            rival = _channel(survey, other, days, [])
+            if not _restarts(rival.first) and typical(np.diff(rival.first)) > 0:
+                best, channel = other, rival
+                break
+    survey.take(best)
+    return channel
+
+
+def _no_time_error(survey: Survey, days: list[Candidate]) -> InputError:
+    if steps := survey.candidates("step_time"):
+        return InputError(
+            f"its only time is '{steps[-1].header}', which restarts with each step: export the "
+            f"test time too, or if the log has one step, add --column 'time={steps[-1].header}'"
+        )
+    if days:
+        return InputError(f"'{days[0].header}' has no time of day: add --column time=HEADER")
+    return InputError("its time column holds no times: add --column time=HEADER")
+
+
+def _kind(survey: Survey, candidate: Candidate) -> str:
+    column = survey.chunk.column(candidate.index)
+    return time_kind(column) if isinstance(column, list) else "number"
+
+
+def _is_filled(survey: Survey, candidate: Candidate) -> bool:
+    column = survey.chunk.column(candidate.index)
+    if isinstance(column, list):
+        return any(re.search(r"\d", text) for text in column)
+    return bool(np.isfinite(column).any())
+
+
+def _restarts(time_s: Floats) -> bool:
+    known = time_s[np.isfinite(time_s)]
+    return bool((known[1:] < known[:-1]).any())
+
+
+def _texts(chunk: Chunk, *candidates: Candidate) -> list[str]:
+    columns = (map(str, chunk.column(candidate.index)) for candidate in candidates)
+    return list(map(" ".join, zip(*columns, strict=True)))
+
+
+def _channel(
+    survey: Survey, candidate: Candidate, days: list[Candidate], dates: list[Candidate]
+) -> Channel:
+    kind = _kind(survey, candidate)
+    if kind == "number":
+        return survey.channel("time", candidate, partial(_guess_unit, survey, candidate, dates))
+    columns, first = [candidate], _texts(survey.chunk, candidate)[0].strip()
+    # Beside a column of days, a clock that does not start at zero is the time of day.
+    if kind != "date" and days and candidate.meaning.rank > 0 and not re.match("0+:00", first):
+        columns, kind = [days[0], candidate], "date"
+    make: Callable[[], Callable[[list[str]], Floats]]
+    if kind == "date":
+        make = partial(DateParser, survey.options.date_order)
+    else:
+        make = partial(
+            DurationParser, _last_field(survey, candidate, first) if kind != "duration" else None
+        )
+    parser = make()
+    names = " and ".join(f"'{column.header}'" for column in columns)
+    return Channel(
+        lambda chunk: parser(_texts(chunk, *columns)),
+        f"{names} as a {'date, counted from the first row' if kind == 'date' else 'duration'}",
+        make()(_texts(survey.chunk, *columns)),
+    )
+
+
+def _last_field(survey: Survey, candidate: Candidate, first: str) -> str:
+    """Whether a time such as 12:30 ends in seconds or in minutes."""
+    given = find_unit("time", survey.options.units.get("time", ""))
+    if given and given.symbol in ("s", "min"):
+        return given.symbol
+    if re.search(r"[.,]\d", first) or re.search("m+:s", candidate.header.lower()):
+        return "s"
+    if first.lower().endswith("m") or re.search("h+:m", candidate.header.lower()):
+        return "min"
+    raise InputError(
+        f"the time '{first}' may be minutes and seconds, or hours and minutes: "
+        "add --unit time=s or --unit time=min for its last field"
+    )
+
+
+def _guess_unit(
+    survey: Survey, candidate: Candidate, dates: list[Candidate], numbers: Floats
+) -> str | None:
+    if dates:
+        witness = DateParser(survey.options.date_order)
+        try:
+            dated_s = witness(_texts(survey.chunk, dates[0])[:_WITNESS_ROWS])
+        except InputError:
+            dated_s = np.full(min(len(numbers), _WITNESS_ROWS), np.nan)
+        # Short spans, so that a pause of the test spoils few of them.
+        lag = max(len(dated_s) // 10, 1)
+        spans = (
+            numbers[lag : len(dated_s)] - numbers[: len(dated_s) - lag],
+            dated_s[lag:] - dated_s[:-lag],
+        )
+        ratio = typical(spans[1] / np.where(spans[0] > 0, spans[0], np.nan))
+        for unit in UNITS["time"]:
+            if 0.8 < ratio / unit.scale < 1.25:
+                return unit.symbol
+    size, step = typical(numbers), typical(np.diff(numbers))
+    # Unix time between 2001 and 2286, in a finer unit.
+    for symbol, low in (("ms", 1e12), ("us", 1e15), ("ns", 1e18)):
+        if low < size < 10 * low:
+            return symbol
+    # Days since 1900 in a spreadsheet, or since year 0 in MATLAB, between 1995 and 2065.
+    if (35e3 < size < 60e3 or 729e3 < size < 754e3) and (
+        step < 60 / DAY_S or re.search("date|stamp", candidate.header.lower()) and step < 0.05
+    ):
+        return "d"
+    return None
+
+
+def screen_times(time_s: Floats, latest_s: float, following_s: Floats) -> dict[str, Mask]:
+    """The rows to drop, by reason, so that each row is later than all those kept before it.
+
+    `latest_s` is the last time kept so far, and `following_s` the next times to come. A lone row
+    ahead of the next two is itself at fault, or it would take the rest of the log with it.
+    """
+    rows = len(time_s)
+    ahead = np.concatenate([time_s, following_s[:2], [np.nan] * 2])
+    before = np.append(latest_s, time_s[:-1])[:rows]
+    one, two = ahead[1 : rows + 1], ahead[2 : rows + 2]
+    leap = (before < one) & (one <= two) & (two < time_s)
+    highest = np.maximum.accumulate(np.append(latest_s, np.where(leap, -np.inf, time_s)))[:-1]
+    return {LEAP: leap, REPEATED: ~leap & (time_s == highest), BACKWARD: ~leap & (time_s < highest)}

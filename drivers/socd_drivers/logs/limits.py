@@ -1,0 +1,26 @@
+"""Bounds on what a log may cost to read."""
+
+from socd_drivers.errors import InputError
+
+MIB = 2**20
+MAX_LINE_CHARS = MIB
+MAX_COLUMNS = 4096
+MAX_PREAMBLE_ROWS = 1000
+# Workbooks, MATLAB files and Parquet row groups are held in memory.
+MAX_UNPACKED_BYTES = 512 * MIB
+# Compressed text streams, so it is bounded by how far it swells. Measured logs swell about tenfold.
+MAX_GZIP_RATIO = 250
+GZIP_RATIO_FROM_BYTES = 32 * MIB
+
+
+def check_columns(count: int) -> None:
+    if count > MAX_COLUMNS:
+        raise InputError(f"it has {count} columns, over the limit of {MAX_COLUMNS}: export fewer")
+
+
+def check_unpacked(size_bytes: int) -> None:
+    if size_bytes > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES // MIB} MiB: "
+            "export it as CSV, which may have any length"
+        )
