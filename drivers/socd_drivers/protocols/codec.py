@@ -81,6 +81,12 @@ class Decoder(ABC, Generic[Packet]):
     def _decode(self, packet: Packet) -> None:
         """Put what the packet holds into `readings`."""
 
+    def _holds(self, frame: Frame, size: int) -> bool:
+        """Whether a frame is long enough. One that is not is counted."""
+        if len(frame.data) < size:
+            self.rejected["malformed"] += 1
+        return len(frame.data) >= size
+
 
 class Device(Generic[Packet]):
     """What a BMS sends about a sample that has every reading."""
@@ -88,6 +94,9 @@ class Device(Generic[Packet]):
     max_cells = 1024
     # It sends every sample, however fast they come, where others keep to their own period.
     follows_samples = False
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
 
     def broadcast(self, sample: Sample) -> list[Packet]:
         return []

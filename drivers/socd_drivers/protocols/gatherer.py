@@ -16,8 +16,7 @@ class Gatherer:
 
     def __init__(self, window_s: float) -> None:
         self.now_s = 0.0
-        # The device's own time, if samples are to carry that.
-        self.device_time_s: float | None = None
+        # Samples carry `device_time_s`, and one without it is dropped.
         self.on_device_clock = False
         self._window_s = window_s
         self._ready: list[Sample] = []
@@ -26,6 +25,7 @@ class Gatherer:
 
     def _clear(self) -> None:
         self.due_s = math.inf
+        self.device_time_s: float | None = None
         self._time_s = self.now_s
         self._current_a: float | None = None
         self._pack_voltage_v: float | None = None
@@ -62,7 +62,7 @@ class Gatherer:
     def temperatures(self, first: int, values_c: Iterable[float]) -> None:
         """Probes from index `first`. A sample has the mean of each probe's latest reading."""
         for index, value_c in enumerate(values_c, first):
-            if _COLDEST_C <= value_c <= _HOTTEST_C:
+            if _COLDEST_C <= value_c <= _HOTTEST_C and 0 <= index < MAX_CELLS:
                 self._probes[index] = value_c
                 self._has_temperature = True
                 self._wait(_SLOW_WINDOW_S)

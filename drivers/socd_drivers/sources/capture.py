@@ -121,5 +121,5 @@ class CaptureSource(ConfiguredSource):
 
     def _damaged(self, count: int, error: Exception) -> InputError:
         return InputError(
-            f"{self._path} is damaged after frame {count} ({error}): cut it there or export it again"
+            f"{self._path} is damaged after frame {count} ({error}): cut it there, or export anew"
         )

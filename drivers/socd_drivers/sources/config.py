@@ -88,7 +88,8 @@ class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_o
     def resolve_protocol(self) -> tuple[Protocol, Options]:
         """The protocol and its checked options."""
         name = self.protocol_name
-        protocol = find_protocol(name, "serial" if self.serial else "can")
+        link = "serial" if self.serial else "can" if self.can or self.replay else None
+        protocol = find_protocol(name, link)
         for key in _PROTOCOL_SETTINGS:
             if self._is_set(key) and key not in protocol.settings:
                 takers = ", ".join(n for n, other in PROTOCOLS.items() if key in other.settings)

@@ -137,5 +137,5 @@ class CanLink(Link[Frame]):
 
     def _failure(self, error: Exception) -> LinkError:
         cause = error.__cause__ or error
-        code = getattr(cause, "errno", None) or getattr(error, "error_code", 0)
+        code = getattr(cause, "errno", None) or getattr(error, "error_code", None) or 0
         return LinkError(f"{self.name}: {_ADVICE.get(code) or explain(cause)}")

@@ -1,7 +1,10 @@
 """A serial port, or anything else that pyserial has a URL for."""
 
 import errno
+import io
+import select
 import termios
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -10,13 +13,14 @@ import serial
 from socd_drivers.errors import InputError, LinkError
 from socd_drivers.transports.link import Link
 
-# Changing a port's timeout reconfigures it, which over RFC 2217 is a slow negotiation.
-_READ_TIMEOUT_S = 0.02
+# For the kinds of URL that have no descriptor to wait on.
+_POLL_S = 0.02
+_READ_SIZE = 4096
 _WRITE_TIMEOUT_S = 1.0
 _FAILURES = (OSError, ValueError, termios.error)
 _IN_USE = "it is in use: stop the other program, such as ModemManager or a second socd"
 _ADVICE = {
-    errno.ENOENT: "it does not exist: plug the adapter in, and prefer its name in /dev/serial/by-id",
+    errno.ENOENT: "it does not exist: plug the adapter in, and use its name in /dev/serial/by-id",
     errno.EACCES: "permission denied: add this user to the port's group, usually dialout",
     errno.EBUSY: _IN_USE,
     errno.EAGAIN: _IN_USE,
@@ -41,7 +45,7 @@ class SerialLink(Link[bytes]):
 
     def _build(self) -> serial.Serial:
         port = serial.serial_for_url(
-            self.name, self._baud, timeout=_READ_TIMEOUT_S, exclusive=True, do_not_open=True
+            self.name, self._baud, timeout=0, exclusive=True, do_not_open=True
         )
         # pyserial's RFC 2217 client refuses a write timeout.
         if not self.name.lower().startswith("rfc2217:"):
@@ -55,10 +59,12 @@ class SerialLink(Link[bytes]):
 
     def receive(self, timeout_s: float) -> bytes | None:
         with self._failing():
-            waiting = self._port.in_waiting
-            if not waiting and timeout_s <= 0:
-                return None
-            return self._port.read(waiting or 1) or None
+            try:
+                select.select([self._port.fileno()], [], [], timeout_s)
+            except io.UnsupportedOperation:
+                if not self._port.in_waiting:
+                    time.sleep(min(timeout_s, _POLL_S))
+            return self._port.read(_READ_SIZE) or None
 
     def send(self, packet: bytes) -> None:
         with self._failing():

@@ -1,5 +1,7 @@
 """Which of a DBC's signals hold the readings."""
 
+from typing import Annotated
+
 import msgspec
 
 
@@ -14,9 +16,10 @@ class Signals(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=T
     invalid: list[int] = []
     # Raw values that other signals of the frame must have. {signal} is the reading's own name.
     valid_if: dict[str, int] = {}
-    # For cells: the signal that holds the number of the frame's first cell, and cell one's number.
+    # For frames that number their cells: the signal, its first value, and the cells for each step.
     index: str | None = None
     index_from: int = 0
+    index_step: Annotated[int, msgspec.Meta(ge=1)] = 1
 
 
 Entry = str | list[str] | Signals | None

@@ -1,0 +1,101 @@
+"""socd's own text protocol, a line for each sample: `$current_a=-1.5 voltage_v=3.3,3.31*6A`."""
+
+import math
+from functools import reduce
+from operator import xor
+
+from socd_drivers.protocols.codec import Decoder, Device, Options
+from socd_drivers.sample import Sample
+
+_LONGEST_LINE = 16384
+_SCALARS = ("time_s", "current_a", "pack_voltage_v", "temperature_c", "bms_soc", "first_cell")
+
+
+def _checksum(body: bytes) -> bytes:
+    return b"%02X" % reduce(xor, body, 0)
+
+
+def _number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        return math.nan
+    return value if math.isfinite(value) else math.nan
+
+
+class LineDecoder(Decoder[bytes]):
+    def __init__(self, options: Options) -> None:
+        super().__init__()
+        self.readings.on_device_clock = options.frame_clock
+        self.restart()
+
+    def restart(self) -> None:
+        self._buffer = b""
+        self._sends_checksums = False
+
+    def _decode(self, packet: bytes) -> None:
+        *lines, self._buffer = (self._buffer + packet).replace(b"\r", b"\n").split(b"\n")
+        for line in filter(None, lines):
+            before, start, text = line.rpartition(b"$")
+            if before or not start:
+                self.rejected["noise"] += 1
+            if start:
+                self._line(text)
+        if len(self._buffer) > _LONGEST_LINE:
+            self.rejected["noise"] += 1
+            _, start, text = self._buffer.rpartition(b"$")
+            self._buffer = start + text if len(text) < _LONGEST_LINE else b""
+
+    def _line(self, text: bytes) -> None:
+        body, star, checksum = text.partition(b"*")
+        # From a device that sends checksums, a line without one is a torn line.
+        if star or self._sends_checksums:
+            if checksum.strip().upper().zfill(2) != _checksum(body) or not checksum:
+                self.rejected["checksum"] += 1
+                return
+            self._sends_checksums = True
+        pairs = [field.partition("=") for field in body.decode("ascii", "replace").split()]
+        fields = {key: value for key, _, value in pairs}
+        if len(fields) < len(pairs) or not fields.keys() <= {*_SCALARS, "voltage_v"}:
+            self.rejected["malformed"] += 1
+        else:
+            self._fields(fields)
+
+    def _fields(self, fields: dict[str, str]) -> None:
+        """A reading that is not a number is left out, and the others are kept."""
+        cells = fields.pop("voltage_v", "").split(",")
+        cells_v = [_number(text) for text in cells]
+        parsed = {key: _number(text) for key, text in fields.items()}
+        numbers = {key: value for key, value in parsed.items() if not math.isnan(value)}
+        first_cell = parsed.get("first_cell", 1.0)
+        readings = self.readings
+        readings.device_time_s = numbers.get("time_s")
+        if (
+            len(numbers) < len(parsed)
+            or any(text and math.isnan(v) for text, v in zip(cells, cells_v, strict=True))
+            or (readings.on_device_clock and "time_s" not in numbers)
+            or not (first_cell.is_integer() and first_cell >= 1)
+        ):
+            self.rejected["malformed"] += 1
+        if "current_a" in numbers:
+            readings.current(numbers["current_a"])
+        if first_cell.is_integer() and first_cell >= 1:
+            readings.cells(int(first_cell) - 1, cells_v)
+        readings.pack_voltage(numbers.get("pack_voltage_v", 0))
+        readings.temperatures(0, [numbers.get("temperature_c", math.nan)])
+        readings.bms_soc(numbers.get("bms_soc", math.nan))
+        readings.close()
+
+
+class LineDevice(Device[bytes]):
+    follows_samples = True
+
+    def broadcast(self, sample: Sample) -> list[bytes]:
+        values = {key: getattr(sample, key) for key in _SCALARS if key != "first_cell"}
+        fields = [f"{key}={value:.4f}" for key, value in values.items() if value is not None]
+        cells = ("" if math.isnan(v) else f"{v:.4f}" for v in sample.cell_voltages_v)
+        body = " ".join([*fields, "voltage_v=" + ",".join(cells)]).encode()
+        return [b"$" + body + b"*" + _checksum(body) + b"\r\n"]
+
+
+decoder, device = LineDecoder, LineDevice
