@@ -19,11 +19,12 @@ from socd.outputs.settings import HttpSettings
 from socd.outputs.status import StatusBoard
 from socd_drivers.errors import InputError
 
-MAX_CLIENTS = 64
+MAX_CLIENTS = 256
 MAX_REQUEST_BYTES = 16_384
 CLIENT_TIMEOUT_S = 10.0
 _SHORTEST_PAUSE_S = 0.0002
 _HISTORY_TICK_S = 1.0
+_ACCEPT_BATCH = 16
 _REQUEST_LINE = re.compile(rb"([A-Z]+) (/[!-~]*) HTTP/1\.[01]\r?\n")
 _HEADERS = (
     "Allow: GET, HEAD\r\n"
@@ -73,7 +74,7 @@ class HttpServer:
 
     async def _serve(self) -> None:
         server = await asyncio.start_server(
-            self._attend, sock=self._listener, limit=MAX_REQUEST_BYTES, backlog=MAX_CLIENTS // 2
+            self._attend, sock=self._listener, limit=MAX_REQUEST_BYTES, backlog=_ACCEPT_BATCH
         )
         # asyncio accepts `backlog` clients at a stretch; the kernel may hold many more.
         self._listener.listen(socket.SOMAXCONN)
@@ -88,7 +89,7 @@ class HttpServer:
             # The oldest makes room, so idle sockets cannot lock Prometheus out.
             oldest = next(iter(self._clients))
             del self._clients[oldest]
-            oldest.transport.abort()
+            _drop(oldest)
         self._clients[writer] = None
         time.sleep(_SHORTEST_PAUSE_S)
         try:
@@ -97,8 +98,9 @@ class HttpServer:
                 writer.close()
                 await writer.wait_closed()
         except (OSError, EOFError, asyncio.CancelledError):
-            writer.transport.abort()
+            pass  # The client left or ran out of time, or the server is stopping.
         finally:
+            _drop(writer)
             self._clients.pop(writer, None)
 
     def _answer(self, request: bytes) -> bytes:
@@ -116,6 +118,12 @@ class HttpServer:
             f"Content-Length: {len(body)}\r\n{_HEADERS}\r\n"
         ).encode()
         return head if match and match[1] == b"HEAD" else head + body
+
+
+def _drop(writer: asyncio.StreamWriter) -> None:
+    # Aborting a transport that has finished closing raises.
+    if not writer.is_closing() or writer.transport.get_write_buffer_size():
+        writer.transport.abort()
 
 
 async def _read_request(reader: asyncio.StreamReader) -> bytes:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 from urllib.parse import quote
 
+import msgspec
 import numpy as np
 
 from socd.outputs.status import PackStatus, unix_time_s
@@ -15,6 +16,9 @@ ONLINE = "online"
 OFFLINE = "offline"
 _DECIMALS = 6
 _PACK_FIELDS = tuple(field.name for field in fields(Estimate) if field.name != "cells")
+
+# NaN becomes null, and a NumPy scalar a plain one.
+to_json = msgspec.json.Encoder(enc_hook=lambda scalar: scalar.item()).encode
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +48,7 @@ def check_prefix(key: str, prefix: str) -> None:
 
 def state_message(status: PackStatus, estimate: Estimate, now_s: float) -> dict[str, Any]:
     """Every pack-level field of the estimate, with when it was made and what is amiss."""
-    message = {name: _plain(getattr(estimate, name)) for name in _PACK_FIELDS}
+    message = {name: _rounded(getattr(estimate, name)) for name in _PACK_FIELDS}
     message["timestamp_s"] = round(unix_time_s(status.estimated_at_s), 3)
     message["suspect_cells"] = (np.flatnonzero(estimate.cells.suspect) + 1).tolist()
     message["silent_sources"] = status.silent_sources(now_s)
@@ -52,9 +56,9 @@ def state_message(status: PackStatus, estimate: Estimate, now_s: float) -> dict[
 
 
 def cells_message(status: PackStatus, estimate: Estimate) -> dict[str, Any]:
-    """One list per quantity, in the order of the cells. msgspec writes NaN as null."""
+    """One list per quantity, in the order of the cells."""
     message: dict[str, Any] = {
-        "time_s": _plain(estimate.time_s),
+        "time_s": _rounded(estimate.time_s),
         "timestamp_s": round(unix_time_s(status.estimated_at_s), 3),
     }
     for field in fields(CellEstimates):
@@ -63,7 +67,5 @@ def cells_message(status: PackStatus, estimate: Estimate) -> dict[str, Any]:
     return message
 
 
-def _plain(value: object) -> object:
-    if isinstance(value, np.generic):
-        value = value.item()
+def _rounded(value: object) -> object:
     return round(value, _DECIMALS) if isinstance(value, float) else value

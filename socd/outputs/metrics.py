@@ -6,13 +6,13 @@ from importlib.metadata import version
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-import msgspec
 import numpy as np
 from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily as Counter
 from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.core import HistogramMetricFamily, Metric
 
+from socd.outputs.messages import to_json
 from socd.outputs.settings import wants_cells
 from socd.outputs.status import STEP_BUCKETS_S, PackStatus, StatusBoard, unix_time_s
 from socd.pack.estimate import Estimate
@@ -96,7 +96,7 @@ def _cell_lines(pack: str, estimate: Estimate, quantity: _Quantity) -> bytes:
     # By hand, since the client library takes several milliseconds for each thousand series.
     values = getattr(estimate.cells, quantity.field) * quantity.scale
     known = np.flatnonzero(np.isfinite(values))
-    texts = msgspec.json.encode(values[known].round(6).tolist())[1:-1].split(b",")
+    texts = to_json(values[known].round(6).tolist())[1:-1].split(b",")
     label = pack.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")
     start = f'socd_{quantity.metric}{{pack="{label}",cell="'.encode()
     rows = zip((known + 1).tolist(), texts, strict=False)

@@ -10,7 +10,6 @@ import time
 from threading import Event, Thread
 from typing import Any, Self
 
-import msgspec
 from paho.mqtt.client import MQTTMessage
 
 from socd.outputs import home_assistant
@@ -22,6 +21,7 @@ from socd.outputs.messages import (
     cells_message,
     check_prefix,
     state_message,
+    to_json,
 )
 from socd.outputs.settings import MqttSettings, wants_cells
 from socd.outputs.status import StatusBoard
@@ -98,9 +98,11 @@ class _PackPublisher:
             try:
                 self._connect_and_publish()
                 return
-            except LinkError as error:
-                self._board.broker_problems[self._pack] = str(error)
-                self._say(logging.WARNING, f"is away: {error}")
+            # Not only LinkError: paho raises others on malformed packets, and none may end this.
+            except Exception as error:
+                problem = str(error) if isinstance(error, LinkError) else repr(error)
+                self._board.broker_problems[self._pack] = problem
+                self._say(logging.WARNING, f"is away: {problem}")
             if last_attempt:
                 return
             # Jitter keeps a fleet from returning in step.
@@ -221,7 +223,7 @@ class _Session:
         device = home_assistant.device_id(self._topics)
         config = home_assistant.discovery(self._pack, self._topics)
         topic = f"{self._settings.home_assistant_prefix}/device/{device}/config"
-        self._retain(topic, msgspec.json.encode(config))
+        self._retain(topic, to_json(config))
         # New entities have no value, so the current one goes out again.
         self._discovery_due_s, self._entities_due_s, self._sent = float("inf"), 0.0, None
 
@@ -232,7 +234,7 @@ class _Session:
             self._discovery_due_s = min(self._discovery_due_s, due_s)
 
     def _send(self, leaf: str, message: dict[str, Any]) -> None:
-        self._connection.client.publish(self._topics[leaf], msgspec.json.encode(message))
+        self._connection.client.publish(self._topics[leaf], to_json(message))
 
     def _retain(self, topic: str, payload: str | bytes) -> None:
         self._connection.client.publish(topic, payload, qos=1, retain=True)

@@ -6,9 +6,8 @@ from http import HTTPStatus
 from importlib.resources import files
 from typing import NamedTuple
 
-import msgspec
-
 from socd.outputs import health, metrics
+from socd.outputs.messages import to_json
 from socd.outputs.page import data
 from socd.outputs.page.history import History
 from socd.outputs.status import StatusBoard
@@ -75,5 +74,5 @@ class Routes:
             for pack in self._board.packs()
         }
         ok = not any(pack["faults"] for pack in packs.values())
-        body = msgspec.json.encode({"ok": ok, "packs": packs}) + b"\n"
+        body = to_json({"ok": ok, "packs": packs}) + b"\n"
         return Response(HTTPStatus.OK if ok else HTTPStatus.SERVICE_UNAVAILABLE, _JSON, [body])

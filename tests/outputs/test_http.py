@@ -88,6 +88,7 @@ def test_a_malformed_request_is_refused(server, garbage):
 
 def test_idle_clients_cannot_lock_others_out(server, monkeypatch):
     monkeypatch.setattr(http, "CLIENT_TIMEOUT_S", 3600)
+    monkeypatch.setattr(http, "MAX_CLIENTS", 64)
     with ExitStack() as stack:
         idle = [stack.enter_context(connect(server)) for _ in range(3 * http.MAX_CLIENTS)]
         assert ask(server, "/healthz")[0] == 200
@@ -106,6 +107,14 @@ def test_large_scrapes_are_whole_beside_a_client_that_never_reads(server, board)
         stuck.sendall(b"GET /metrics HTTP/1.1\r\n\r\n")
         for _, body in pool.map(lambda _: ask(server, "/metrics"), range(16)):
             assert body.count(b"\nsocd_cell_") == 8000
+
+
+def test_a_burst_of_clients_is_answered(server):
+    with ExitStack() as stack:
+        clients = [stack.enter_context(connect(server)) for _ in range(100)]
+        for client in clients:
+            client.sendall(b"GET /healthz HTTP/1.1\r\n\r\n")
+        assert {client.recv(12) for client in clients} == {b"HTTP/1.1 200"}
 
 
 def test_the_server_rests_between_the_pieces_of_an_answer(server, board, monkeypatch):

@@ -3,10 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import msgspec
-
 from socd.outputs import health
-from socd.outputs.messages import cells_message, state_message
+from socd.outputs.messages import cells_message, state_message, to_json
 from socd.outputs.page.history import History
 from socd.outputs.status import STEP_BUCKETS_S, PackStatus, StatusBoard
 
@@ -19,7 +17,7 @@ def render(board: StatusBoard, histories: Mapping[str, History], now_s: float) -
         pack["history"] = [
             (round(at_s - now_s, 1), soc, std) for at_s, soc, std in histories[status.name].points
         ]
-        yield (b"," if index else b"") + msgspec.json.encode(pack)
+        yield (b"," if index else b"") + to_json(pack)
     yield b"]"
 
 

@@ -22,7 +22,7 @@ class History:
         if self.points and now_s - self.points[-1][0] < self._spacing_s:
             return
         if estimate is not None:
-            self.points.append((now_s, float(estimate.soc), float(estimate.soc_std)))
+            self.points.append((now_s, estimate.soc, estimate.soc_std))
         elif self.points:
             self.points.append((now_s, None, None))
         while self.points and now_s - self.points[0][0] > SPAN_S:

@@ -177,7 +177,7 @@ function drawSteps(section, { bounds_s, counts, total_s, missed }) {
   drawFigures(section.querySelector("dl"), {
     "Mean": steps ? milliseconds(total_s / steps) : UNKNOWN,
     "99.9 % within": !steps ? UNKNOWN : bound ? milliseconds(bound) : `over ${bounds_s.at(-1)} s`,
-    "Missed deadlines": missed.toLocaleString(),
+    "Over 0.1 s": missed.toLocaleString(),
   });
 }
 
