@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import wraps
+from pathlib import Path
 from typing import Any
 
 import click
@@ -18,6 +19,14 @@ def _pairs(_: click.Context, flag: click.Parameter, values: tuple[str, ...]) -> 
         pairs[key.strip().lower()] = rest.strip()
     return pairs
 
+
+output_flag = click.option(
+    "-o",
+    "--output",
+    type=click.Path(dir_okay=False, readable=False, path_type=Path),
+    default="-",
+    help="The CSV file to write. Default: standard output.",
+)
 
 _FLAGS = [
     click.option(

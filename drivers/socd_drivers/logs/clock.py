@@ -82,7 +82,8 @@ def _channel(
 ) -> Channel:
     kind = _kind(survey, candidate)
     if kind == "number":
-        return survey.channel("time", candidate, partial(_guess_unit, survey, candidate, dates))
+        channel = survey.channel("time", candidate, partial(_guess_unit, survey, candidate, dates))
+        return _from_serial_dates(channel) if channel.guessed == "d" else channel
     columns, first = [candidate], _texts(survey.chunk, candidate)[0].strip()
     # Beside a column of days, a clock that does not start at zero is the time of day.
     if kind != "date" and days and candidate.meaning.rank > 0 and not re.match("0+:00", first):
@@ -100,6 +101,17 @@ def _channel(
         lambda chunk: parser(_texts(chunk, *columns)),
         f"{names} as a {'date, counted from the first row' if kind == 'date' else 'duration'}",
         make()(_texts(survey.chunk, *columns)),
+    )
+
+
+def _from_serial_dates(days: Channel) -> Channel:
+    """Count days since an epoch from the first row, as other dates are."""
+    first_s = days.first[np.isfinite(days.first)][0]
+    # So many days leave a float no finer digits.
+    return Channel(
+        lambda chunk: (days.read(chunk) - first_s).round(3),
+        f"{days.label}, counted from the first row",
+        days.first - first_s,
     )
 
 
@@ -144,7 +156,7 @@ def _guess_unit(
             return symbol
     # Days since 1900 in a spreadsheet, or since year 0 in MATLAB, between 1995 and 2065.
     if (35e3 < size < 60e3 or 729e3 < size < 754e3) and (
-        step < 60 / DAY_S or re.search("date|stamp", candidate.header.lower()) and step < 0.05
+        step < 60 / DAY_S or (re.search("date|stamp", candidate.header.lower()) and step < 0.05)
     ):
         return "d"
     return None

@@ -1,6 +1,6 @@
 """Give each role its column and unit, or refuse where the file leaves that open."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -39,7 +39,7 @@ class Layout:
 
     def labels(self) -> dict[str, str]:
         """What is read for each role, in words."""
-        roles = {
+        roles: dict[str, Sequence[Channel | None]] = {
             "time": [self.time],
             "current": [self.current],
             "voltage" if len(self.cells) == 1 else f"{len(self.cells)} cells": self.cells,
@@ -60,7 +60,11 @@ class Layout:
 def find_layout(survey: Survey, warn: Warn) -> Layout:
     time = choose_time(survey)
     cells, pack = _voltages(survey, warn)
-    in_mv = any("in mV, by its values" in c.label for c in [*cells, pack] if c)
+    voltage = cells[0] if cells else pack
+    assert voltage
+    if (volts := typical(voltage.first)) < 0.02 or volts > (MAX_CELL_V if cells else _MAX_PLAIN_V):
+        warn(f"the voltage {voltage.label} comes to {volts:.4g} V: check --unit and --decimal")
+    in_mv = voltage.guessed == "mV"
     current = _only(survey, "current", warn, partial(_doubt_current, in_mv and len(cells) < 2))
     if current is None or not np.isfinite(current.first).any():
         raise InputError("found no numbers for the current: add --column current=HEADER")

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
@@ -24,7 +25,7 @@ _GROUPED = re.compile(r"[-+]?\d{1,3}(?:[.,]\d{2,3})*[.,]\d{3}")
 
 def _parts(text: str) -> tuple[str, str]:
     """A field's number and the unit after it. Both are empty if it is no number."""
-    match = _NUMBER.fullmatch(text.translate(_TIDY))
+    match = _NUMBER.fullmatch(unicodedata.normalize("NFKC", text).translate(_TIDY))
     return (match[1], match[2]) if match else ("", "")
 
 

@@ -39,7 +39,7 @@ class LogOptions(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_onl
                 raise InputError(f"'{unit}' is no unit of {quantity}: use {known}")
         if self.temperature_c is not None and not -60 <= self.temperature_c <= 120:
             raise InputError(
-                f"a temperature of {self.temperature_c:g} is not between -60 and 120 degrees Celsius"
+                f"a temperature of {self.temperature_c:g} is not between -60 and 120 degC"
             )
 
 

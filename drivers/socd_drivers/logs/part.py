@@ -13,9 +13,11 @@ from socd_drivers.logs.layout import Layout, find_layout
 from socd_drivers.logs.log import Floats, Log, Mask
 from socd_drivers.logs.options import LogOptions
 from socd_drivers.logs.report import Report
-from socd_drivers.logs.sign import Response, Signer
+from socd_drivers.logs.sign import UNSIGNED, Response, Signer
 from socd_drivers.logs.survey import Channel, Survey
 from socd_drivers.logs.table import Chunk, Lines, Table
+
+_NO_DIRECTION = "the state gives no direction, so the last one was carried on"
 
 
 @dataclass(frozen=True, slots=True)
@@ -135,6 +137,9 @@ class PartReader:
                 counted = counted_directions(moved_ah, hours, log.current_a)
                 directions = np.where(np.abs(directions) == 1, directions, counted)
         log = replace(log, current_a=self._signer.apply(log.current_a, directions))
+        if self._signer.convention == UNSIGNED and not counter:
+            unsure = np.isnan(directions) & (log.current_a != 0)
+            self._report.note(_NO_DIRECTION, rows.lines[kept][unsure], kept=True)
         if counter:
             log = replace(log, charge_ah=counter.total(moved_ah, log.current_a))
         with_last = Log.join([self._last, log]) if self._last else log

@@ -32,6 +32,7 @@ class Report:
     duration_s: float = 0.0
     gaps: int = 0
     longest_gap_s: float = 0.0
+    longest_step_s: float = 0.0
     # The current's integral, net and regardless of sign, and the file's own net count.
     integrated_ah: float = 0.0
     throughput_ah: float = 0.0
@@ -39,6 +40,9 @@ class Report:
     # What the counter moved during gaps in the rows.
     unlogged_ah: float = 0.0
     warnings: list[str] = field(default_factory=list)
+    # How far the integral may be off, since the current changes between rows.
+    _unseen_ah: float = 0.0
+    _counted_throughput_ah: float = 0.0
     _steps_s: list[float] = field(default_factory=list)
     _step_counts: list[int] = field(default_factory=list)
 
@@ -77,12 +81,16 @@ class Report:
         gaps_s = steps_s[(steps_s > 10 * self._steps_s[-1]) & (steps_s > 3 * nearby_s)]
         self.gaps += len(gaps_s)
         self.longest_gap_s = float(gaps_s.max(initial=self.longest_gap_s))
+        self.longest_step_s = float(steps_s.max(initial=self.longest_step_s))
+        self._unseen_ah += float((np.abs(np.diff(log.current_a)) * steps_s).sum() / 3600)
         flowed_ah = log.current_a[1:] * steps_s / 3600
         self.integrated_ah += float(flowed_ah.sum())
         self.throughput_ah += float(np.abs(flowed_ah).sum())
         if log.charge_ah is not None:
             self.counted_ah = (self.counted_ah or 0) + float(log.charge_ah[-1] - log.charge_ah[0])
-            self.unlogged_ah += float(log.unlogged_ah().sum())
+            unlogged_ah = log.unlogged_ah()[1:]
+            self.unlogged_ah += float(unlogged_ah.sum())
+            self._counted_throughput_ah += float(np.abs(np.diff(log.charge_ah) - unlogged_ah).sum())
 
     def close(self) -> None:
         """Warn of what only the whole log shows."""
@@ -95,7 +103,12 @@ class Report:
         slack_ah = 0.02 * self.throughput_ah
         if abs(self.unlogged_ah) > slack_ah:
             self.warn(f"the counter moved by {self.unlogged_ah:+.4g} Ah in gaps between the rows")
-        if abs(self.counted_ah - self.unlogged_ah - self.integrated_ah) > slack_ah + 1e-3:
+        # A whole cycle nets to zero in any unit, so the throughput is compared too.
+        error_ah = max(
+            abs(self.counted_ah - self.unlogged_ah - self.integrated_ah),
+            abs(self._counted_throughput_ah - self.throughput_ah) / 2,
+        )
+        if error_ah > slack_ah + self._unseen_ah + 1e-3:
             self.warn(
                 f"the current adds up to {self.integrated_ah:+.4g} Ah, but the file's counter to "
                 f"{self.counted_ah:+.4g} Ah: check the units (--unit) and the sign (--current-sign)"

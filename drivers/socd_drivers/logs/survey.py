@@ -35,6 +35,8 @@ class Channel:
     first: Floats
     # The file or the user gave the unit.
     stated: bool = True
+    # Else the unit that the values showed, if they did.
+    guessed: str | None = None
 
 
 # Judges a unit from a column's numbers, and returns its symbol, or None for socd's own.
@@ -118,16 +120,16 @@ class Survey:
                 f"the unit {odd} of '{candidate.header}' is unknown: "
                 f"add --unit {quantity}=UNIT with one of {symbols}"
             )
-        stated, how = unit is not None, ""
+        guessed, how = None, ""
         if unit is None:
-            guessed = find_unit(quantity, (guess and guess(numbers)) or "")
-            unit, how = (
-                (guessed, ", by its values") if guessed else (UNITS[quantity][0], ", assumed")
-            )
+            guessed = guess(numbers) if guess else None
+            unit = find_unit(quantity, guessed or "") or UNITS[quantity][0]
+            how = ", by its values" if guessed else ", assumed"
         to_base = unit.to_base
         return Channel(
             lambda chunk: to_base(parser(chunk.column(candidate.index))),
             f"'{candidate.header}' in {unit.symbol}{how}",
             to_base(numbers),
-            stated,
+            stated=not how,
+            guessed=guessed,
         )

@@ -12,7 +12,7 @@ from socd_drivers.errors import InputError
 from socd_drivers.logs.headers import meanings, missing_roles
 from socd_drivers.logs.limits import MAX_PREAMBLE_ROWS, check_columns
 from socd_drivers.logs.log import Floats
-from socd_drivers.logs.options import NO_COLUMN, LogOptions
+from socd_drivers.logs.options import NO_COLUMN, ROLES, LogOptions
 from socd_drivers.logs.units import UNITS, find_unit
 from socd_drivers.text import did_you_mean
 
@@ -93,7 +93,7 @@ def lacking(headers: Sequence[str], options: LogOptions) -> list[str]:
             roles.discard("voltage" if role == "cells" else role)
         else:
             roles.add(role)
-    return sorted(roles, reverse=True)
+    return sorted(roles, key=ROLES.index)
 
 
 def no_table_error(candidates: Sequence[Sequence[str]], options: LogOptions) -> InputError:
@@ -114,7 +114,7 @@ def no_table_error(candidates: Sequence[Sequence[str]], options: LogOptions) -> 
             "--column time=1 --column current=2 --column voltage=3"
         )
     flags = " ".join(f"--column {role}=HEADER" for role in roles)
-    return InputError(f"found no column for {' or '.join(roles)} among {shown}: add {flags}")
+    return InputError(f"found no column for {', '.join(roles)} among {shown}: add {flags}")
 
 
 def is_data(row: Sequence[str]) -> bool:

@@ -1,0 +1,114 @@
+"""From a file's bytes to TOML's values. No message quotes a value, which may be a secret."""
+
+import logging
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from socd_drivers.errors import InputError
+from socd_drivers.text import decoder, detect_encoding
+
+MAX_BYTES = 8 * 2**20
+_MAX_REPAIRS = 200
+
+logger = logging.getLogger(__name__)
+
+_ENTRY = re.compile(r"\s*([\w.-]+)\s*=\s*(.*?)\s*")
+_END = r"(?=\s*(?:#|$))"
+# Slips with only one meaning. They are tried on a line that does not parse, and on no other.
+_REPAIRS = (
+    (r"[\u00a0\u202f\u3000]", " "),
+    (r"[\ufeff\u200b\x1a]", ""),
+    (r"^([^\"']*=\s*)[\u201c\u201d\u201e]([^\"\\]*?)[\u201c\u201d]" + _END, r'\1"\2"'),
+    (r"^([^\"']*=\s*)[\u2018\u2019]([^']*?)[\u2018\u2019]" + _END, r"\1'\2'"),
+    (r"^([^\"']*=\s*)(?i:true)" + _END, r"\1true"),
+    (r"^([^\"']*=\s*)(?i:false)" + _END, r"\1false"),
+    (r"^([^\"']*=\s*)\u2212(?=\d)", r"\1-"),
+    (r"^([^\"']*=\s*-?)(?=\.\d)", r"\g<1>0"),
+    # 2,5 and 0,125 have a decimal comma, but 2,500 may not.
+    (r"^([^\"']*=\s*-?(?![1-9]\d{0,2},\d{3}\b)\d+),(\d+)" + _END, r"\1.\2"),
+)
+# By the value on the line at fault.
+_HINTS = (
+    (r"$|#", "give it a value, or remove the line"),
+    (r'"[^"]*\\', "put a value with backslashes in single quotes"),
+    (r"\[.*[\u201c\u201d\u2018\u2019]", "use plain quotes"),
+    (r"[-+]?\d[\d.]*[, ]\d", "write the number with a decimal point and no other separator"),
+    (r"[-+]?[\d.]+\s*(?:%|[^\W\d]+)" + _END, "write a number without its unit, or text in quotes"),
+    (r"(?i:yes|no|on|off)" + _END, "write true or false"),
+    (r"[\"'][^\"']*$", "close its quotes"),
+    (r"(?!true|false)(?:[^\W\d]|[/~:]|[\d.]+:)", "put text in quotes"),
+)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Parse a file, naming the line at fault."""
+    lines = re.split("\r\n|\r|\n", _read_text(path))
+    for _ in range(_MAX_REPAIRS):
+        try:
+            return tomllib.loads("\n".join(lines))
+        except RecursionError as error:
+            raise InputError(f"{path}: its values are nested too deeply") from error
+        except ValueError as error:
+            place = re.search(r"\(at line (\d+), column \d+\)$", str(error))
+            index = int(place[1]) - 1 if place else len("\n".join(lines).rstrip().split("\n")) - 1
+            problem = f"{path}, line {index + 1}: {_explain(str(error), lines[index])}"
+            repaired = _repair(lines[index])
+            if repaired == lines[index]:
+                raise InputError(problem) from error
+            lines[index] = repaired
+    raise InputError(problem)
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path}: it is over the limit of {MAX_BYTES >> 20} MiB: is it TOML?")
+    text = decoder(data).decode(data, True)
+    if detect_encoding(data) == "utf-8-sig":
+        _doubt_code_page(path, data)
+    return text
+
+
+def _doubt_code_page(path: Path, data: bytes) -> None:
+    """A file does not name its code page. In a comment that does no harm."""
+    for number, line in enumerate(data.splitlines(), 1):
+        setting = re.match(rb"""(?:[^#"']|"[^"]*"?|'[^']*'?)*+""", line)
+        try:
+            (setting[0] if setting else line).decode()
+        except UnicodeDecodeError:
+            logger.warning(
+                "%s, line %d: this is not UTF-8, and was read as Windows-1252; "
+                "if that is wrong, save the file as UTF-8",
+                path,
+                number,
+            )
+            return
+
+
+def _repair(line: str) -> str:
+    """The line with the first repair that changes it."""
+    repairs = (re.sub(pattern, replacement, line) for pattern, replacement in _REPAIRS)
+    return next((repaired for repaired in repairs if repaired != line), line)
+
+
+def _explain(error: str, line: str) -> str:
+    cause = error.partition(" (at ")[0]
+    cause = cause[:1].lower() + cause[1:]
+    entry = _ENTRY.fullmatch(line)
+    if cause.startswith(("cannot overwrite", "cannot declare")):
+        what = f"`{entry[1]}`" if entry else "this table"
+        return f"{what} is given twice: remove one"
+    if entry:
+        hints = (hint for pattern, hint in _HINTS if re.match(pattern, entry[2]))
+        return f"`{entry[1]}`: {next(hints, cause)}"
+    if re.match(r"\s*(?:;|//)", line):
+        return "start a comment with #"
+    if re.match(r"\s*[\w.-]+\s*(?::|\s[\w ]+=)", line):
+        return "write a setting as key = value, with no space in the key"
+    return f"{cause}: is the file cut off?" if "end of document" in error else cause

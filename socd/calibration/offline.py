@@ -1,0 +1,88 @@
+"""Run the estimator over a log, with a row out for each row in."""
+
+from collections.abc import Iterable, Iterator
+from typing import IO
+
+import numpy as np
+
+from socd.pack.estimator import PackEstimator
+from socd_drivers.errors import InputError
+from socd_drivers.logs import Log, LogReader
+from socd_drivers.logs.log import Floats
+from socd_drivers.logs.part import Block
+from socd_drivers.logs.report import Report
+from socd_drivers.logs.survey import typical
+from socd_drivers.logs.writer import TIME_FORMAT, write_rows
+
+Columns = dict[str, Floats]
+
+# Cyclers leave minutes between rows under a steady load, but not this long.
+MIN_GAP_S = 900.0
+
+
+def count_series(reader: LogReader, series: int | None) -> int:
+    """The number of cells in series, from the log or from the user."""
+    log = reader.first
+    cells = log.cell_voltages_v.shape[1]
+    if series is None and not cells:
+        raise InputError(
+            f"{reader.path}: it has only a pack's voltage, of about "
+            f"{typical(np.asarray(log.pack_voltage_v)):.1f} V: give its cells with --series"
+        )
+    if series is not None and series < cells:
+        raise InputError(f"{reader.path}: it has {cells} cells, but --series says {series}")
+    if series is not None and 0 < cells < series:
+        reader.report.warn(f"it has the voltages of only {cells} of the {series} cells")
+    return series or cells
+
+
+def estimate_blocks(
+    estimator: PackEstimator, blocks: Iterable[Block], series: int
+) -> Iterator[Columns]:
+    """The estimates beside the readings. A row without an estimate of its own holds NaN."""
+    for block in blocks:
+        log = block.log
+        results = estimator.run(log.time_s, log.current_a, _cells_v(log, series), log.temperature_c)
+        pack_v = log.pack_voltage_v
+        results |= {
+            "current_a": log.current_a,
+            "voltage_v": log.cell_voltages_v.sum(axis=1) if pack_v is None else pack_v,
+        }
+        columns = {"time_s": block.all_time_s}
+        for name, values in results.items():
+            columns[name] = np.full(len(block.kept), np.nan)
+            columns[name][block.kept] = values
+        yield columns
+
+
+def _cells_v(log: Log, series: int) -> Floats:
+    cells_v = np.full((len(log), series), np.nan)
+    if logged := log.cell_voltages_v.shape[1]:
+        cells_v[:, :logged] = log.cell_voltages_v
+    elif log.pack_voltage_v is not None:
+        cells_v[:] = log.pack_voltage_v[:, None] / series
+    return cells_v
+
+
+def write_estimates(file: IO[bytes], blocks: Iterable[Columns]) -> int:
+    """Write CSV, and return how many rows have an estimate."""
+    estimated = 0
+    for index, columns in enumerate(blocks):
+        if index == 0:
+            file.write(",".join(columns).encode() + b"\n")
+        formats = [TIME_FORMAT] + ["%.7g"] * (len(columns) - 1)
+        write_rows(file, np.column_stack(list(columns.values())), formats)
+        estimated += int(np.isfinite(columns["soc"]).sum())
+    return estimated
+
+
+def warn_of_doubts(report: Report, estimator: PackEstimator) -> None:
+    """Say what the estimator could not use."""
+    for reason, count in estimator.rejected.items():
+        if count:
+            report.warn(f"the estimator rejected {count} reading(s): {reason}")
+    if report.longest_step_s > estimator.max_gap_s:
+        report.warn(
+            f"counted no charge over gaps of up to {report.longest_step_s:.6g} s; "
+            "if the current held through them, raise --max-gap-s"
+        )
