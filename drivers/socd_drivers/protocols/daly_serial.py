@@ -8,11 +8,19 @@ from socd_drivers.protocols.framing import FramedDecoder, Framing, Scanner
 from socd_drivers.sample import Sample
 
 _BMS = 0x01
+_REPLY_HEADER = re.compile(rb"\xa5\x01[\x90-\x98]\x08")
+
+
+def _is_intact(frame: bytes) -> bool:
+    # One torn frame in 256 passes the checksum, but most hold the next one's header.
+    return sum(frame[:12]) & 0xFF == frame[12] and not _REPLY_HEADER.search(frame, 1)
+
+
 _FRAMING = Framing(
     header=re.compile(rb"\xa5..\x08", re.DOTALL),
     header_size=4,
     size=lambda header: 13,
-    is_intact=lambda frame: sum(frame[:12]) & 0xFF == frame[12],
+    is_intact=_is_intact,
 )
 
 

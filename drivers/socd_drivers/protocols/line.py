@@ -1,4 +1,4 @@
-"""socd's own text protocol, a line for each sample: `$current_a=-1.5 voltage_v=3.3,3.31*6A`."""
+"""socd's own text protocol: `$current_a=-1.5 voltage_v=3.301,3.298*16` for each sample."""
 
 import math
 from functools import reduce

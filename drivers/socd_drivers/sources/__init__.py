@@ -18,9 +18,10 @@ def open_source(config: SourceConfig) -> Source:
     config.check()
     if not config.replay:
         return LiveSource(config)
-    if reader := capture_format(Path(config.replay)):
-        return CaptureSource(config, Path(config.replay), reader)
-    if config.describes_device():
+    path = Path(config.replay)
+    if reader := capture_format(path):
+        return CaptureSource(config, path, reader)
+    if config.describes_device() and path.exists():
         raise InputError(
             f"{config.replay} is not a CAN capture (candump, ASC, BLF or TRC): "
             "to replay it as a log, remove the protocol and its settings"

@@ -6,6 +6,7 @@ from typing import Literal, Self
 
 import msgspec
 
+from socd_drivers import tomlfile
 from socd_drivers.errors import InputError
 from socd_drivers.logs.options import DEFAULT_OPTIONS, LogOptions
 from socd_drivers.protocols.catalogue import DEFAULT_PROTOCOLS, PROTOCOLS, Protocol, find_protocol
@@ -98,12 +99,14 @@ class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_o
             low, high = protocol.addresses[0], protocol.addresses[-1]
             raise InputError(f"address must be from {low} to {high} for protocol {name}")
         mapping = self.mapping
+        if isinstance(mapping, str):
+            mapping = tomlfile.check(tomlfile.read_toml(Path(mapping)), SignalMapping, mapping)
         return protocol, Options(
             period_s=self.period_s or protocol.period_s,
             address=self.address,
             frame_clock=self.clock == "frames",
             dbc=self.dbc,
-            mapping=_read_mapping(Path(mapping)) if isinstance(mapping, str) else mapping,
+            mapping=mapping,
             voltage_step_v=self.voltage_step_v,
         )
 
@@ -112,12 +115,3 @@ class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_o
 
 
 _DEFAULTS = SourceConfig()
-
-
-def _read_mapping(path: Path) -> SignalMapping:
-    try:
-        return msgspec.toml.decode(path.read_text("utf-8-sig"), type=SignalMapping)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
-    except (msgspec.DecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path}: {str(error).replace('`$.', '`')}") from error

@@ -14,6 +14,7 @@ from socd_drivers.protocols.dbc.layout import Channel, Layout, Page
 from socd_drivers.protocols.dbc.mapping import SignalMapping, Signals
 from socd_drivers.protocols.dbc.units import conversion
 from socd_drivers.sample import MAX_CELLS
+from socd_drivers.text import decoder
 
 # Labels in a value table that mean "no reading".
 _NO_READING = re.compile(r"invalid|\bsna\b|\bn/?a\b|(not.?|un)avail|error|fault|\binit", re.I)
@@ -44,14 +45,10 @@ def _load(path: Path) -> Database:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
-    try:
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        # The code page of the tools that defined the format.
-        text = data.decode("cp1252", "replace")
+    text = re.sub(r"\r\n?", "\n", decoder(data).decode(data, True))
     database = Database(strict=False)
     try:
-        database.add_dbc_string(text.replace("\r\n", "\n").replace("\r", "\n"))
+        database.add_dbc_string(text)
     # Its parser lets many kinds of exception through.
     except Exception as error:
         raise InputError(f"{path} is not a DBC file that can be read: {error}") from error

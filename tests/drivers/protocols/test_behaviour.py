@@ -1,0 +1,203 @@
+"""What every protocol must do alike."""
+
+import random
+import tracemalloc
+from dataclasses import replace
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from socd_drivers.protocols.catalogue import PROTOCOLS
+from socd_drivers.protocols.codec import REJECT_REASONS, Frame
+from socd_drivers.sample import MAX_CELLS, Sample
+from tests.support.codecs import converse, decoder_for, device_for
+
+SERIAL = [name for name, protocol in PROTOCOLS.items() if protocol.link == "serial"]
+CAN = [name for name in PROTOCOLS if name not in SERIAL]
+WITHOUT_CELLS = {"vedirect", "pylontech"}
+CURRENT_STEP_A = {"line": 1e-4, "dbc": 1e-4, "jk-pb": 1e-3, "vedirect": 1e-3}
+CURRENT_STEP_A |= {"jbd": 0.01, "jk": 0.01, "foxbms": 0.01}
+CELLS_V = (3.301, 3.312, 3.323, 3.334, 3.345, 3.356, 3.367)
+SAMPLE = Sample(0.0, -12.3, CELLS_V, -7.0, 23.3, bms_soc=0.62)
+quick = settings(max_examples=20)
+
+
+class Pair:
+    """A decoder and a device, with `wire` between them."""
+
+    def __init__(self, name):
+        self.decoder, self.device = decoder_for(name), device_for(name)
+        self.now_s = 0
+
+    def run(self, seconds, sample=SAMPLE, wire=list):
+        samples, self.requests = converse(
+            self.decoder,
+            lambda request: wire(self.device.answer(request, sample)),
+            broadcast=lambda: wire(self.device.broadcast(sample)),
+            seconds=seconds,
+            start_s=self.now_s,
+        )
+        self.now_s += seconds
+        return samples
+
+
+def cells_of(samples):
+    found = {}
+    for sample in samples:
+        found |= {i: v for i, v in enumerate(sample.cell_voltages_v, sample.first_cell) if v == v}
+    return found
+
+
+def assert_nothing_false(samples):
+    assert {round(s.current_a, 6) for s in samples if s.current_a is not None} <= {SAMPLE.current_a}
+    for sample in samples:
+        assert all(v == pytest.approx(CELLS_V[i]) for i, v in cells_of([sample]).items())
+
+
+def assert_recovers(pair):
+    samples = pair.run(12)[-3:]
+    assert_nothing_false(samples)
+    assert [s.time_s > pair.now_s - 4 and s.current_a is not None for s in samples] == [True] * 3
+    assert set(pair.decoder.rejected) <= set(REJECT_REASONS)
+
+
+@pytest.mark.parametrize("name", PROTOCOLS)
+@quick
+@given(
+    current_a=st.floats(-300, 300),
+    cells_v=st.lists(st.floats(2.0, 4.3), min_size=1, max_size=24),
+    celsius=st.integers(-30, 70),
+)
+def test_readings_survive_within_their_steps(name, current_a, cells_v, celsius):
+    pair = Pair(name)
+    samples = pair.run(6, Sample(0.0, current_a, cells_v, celsius, sum(cells_v), bms_soc=0.62))
+    assert len(samples) == 6
+    last = samples[-1]
+    assert last.current_a == pytest.approx(current_a, abs=0.501 * CURRENT_STEP_A.get(name, 0.1))
+    expected = {} if name in WITHOUT_CELLS else dict(enumerate(cells_v))
+    assert cells_of(samples) == pytest.approx(expected, abs=0.000501)
+    assert max(s.first_cell + len(s.cell_voltages_v) for s in samples) == len(expected)
+    if name != "orion":
+        assert last.pack_voltage_v == pytest.approx(sum(cells_v), abs=0.0501)
+        assert (last.temperature_c, last.bms_soc) == pytest.approx((celsius, 0.62))
+    assert not +pair.decoder.rejected
+
+
+@pytest.mark.parametrize("name", sorted(set(PROTOCOLS) - WITHOUT_CELLS))
+def test_a_dead_cell_reading_costs_neither_the_current_nor_the_numbering(name):
+    samples = Pair(name).run(2, replace(SAMPLE, cell_voltages_v=(3.301, float("nan"), 3.323)))
+    assert samples[-1].current_a == pytest.approx(SAMPLE.current_a)
+    assert cells_of(samples) == pytest.approx({0: 3.301, 2: 3.323})
+
+
+@pytest.mark.parametrize("name", PROTOCOLS)
+def test_silence_repeats_nothing(name):
+    pair = Pair(name)
+    assert pair.run(2)
+    assert pair.run(10, wire=lambda packets: []) == []
+    assert_recovers(pair)
+
+
+@pytest.mark.parametrize("name", PROTOCOLS)
+def test_only_polled_protocols_send(name):
+    pair = Pair(name)
+    pair.run(3)
+    assert bool(pair.requests) == (name in {"jbd", "daly", "jk", "jk-pb", "daly-can"})
+
+
+@pytest.mark.parametrize("name", SERIAL)
+@quick
+@given(size=st.integers(1, 40))
+def test_bytes_may_be_split_anywhere(name, size):
+    def split(packets):
+        data = b"".join(packets)
+        return [data[start : start + size] for start in range(0, len(data), size)]
+
+    pair = Pair(name)
+    assert pair.run(3, wire=split) == Pair(name).run(3)
+    assert not +pair.decoder.rejected
+
+
+@pytest.mark.parametrize("name", SERIAL)
+@quick
+@given(seed=st.integers())
+def test_a_changed_bit_is_never_believed(name, seed):
+    draw = random.Random(seed)
+
+    def flip(packet):
+        damaged = bytearray(packet)
+        damaged[draw.randrange(len(packet))] ^= 1 << draw.randrange(8)
+        return bytes(damaged)
+
+    pair = Pair(name)
+    pair.run(1)
+    assert_nothing_false(
+        pair.run(20, wire=lambda packets: [flip(p) if draw.random() < 0.5 else p for p in packets])
+    )
+    assert_recovers(pair)
+
+
+@pytest.mark.parametrize("name", PROTOCOLS)
+def test_torn_frames_are_counted_and_never_believed(name):
+    def tear(packet):
+        return packet._replace(data=packet.data[:1]) if name in CAN else packet[: len(packet) // 2]
+
+    pair = Pair(name)
+    pair.run(1)
+    assert pair.run(7, wire=lambda packets: [tear(packet) for packet in packets]) == []
+    assert_recovers(pair)
+    assert +pair.decoder.rejected
+
+
+@pytest.mark.parametrize("name", SERIAL)
+@quick
+@given(noise=st.binary(min_size=1, max_size=200))
+def test_frames_are_found_behind_noise(name, noise):
+    pair = Pair(name)
+    samples = pair.run(3, wire=lambda packets: [noise, *packets] if packets else [])
+    assert_nothing_false(samples)
+    assert len(samples) == 3
+
+
+@pytest.mark.parametrize("name", SERIAL)
+@pytest.mark.parametrize("kind", ["random", "beginnings", "one byte"])
+def test_endless_noise_takes_bounded_memory(name, kind):
+    draw, pair = random.Random(1), Pair(name)
+    sent = []
+    pair.run(1, wire=lambda packets: sent.extend(packets) or packets)
+    noise = {
+        "random": lambda: draw.randbytes(1000),
+        "beginnings": lambda: sent[0][:8] * 125,
+        "one byte": lambda: b"7" * 1000,
+    }[kind]
+    tracemalloc.start()
+    for _ in range(60):
+        pair.decoder.feed(noise(), 1.0)
+    held, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert held < 30_000
+    assert_recovers(pair)
+
+
+@pytest.mark.parametrize("name", CAN)
+@quick
+@given(contents=st.lists(st.tuples(st.integers(0, 99), st.binary(max_size=12)), max_size=40))
+def test_any_data_under_known_identifiers_is_survived(name, contents):
+    pair, sent = Pair(name), []
+    pair.run(1, wire=lambda packets: sent.extend(packets) or packets)
+    for which, data in contents:
+        for sample in pair.decoder.feed(sent[which % len(sent)]._replace(data=data), 1.0):
+            assert 0 <= sample.first_cell <= MAX_CELLS - len(sample.cell_voltages_v)
+    assert pair.run(3)[-1].current_a is not None
+
+
+@pytest.mark.parametrize("name", CAN)
+def test_other_traffic_is_ignored(name):
+    def crowd(packets):
+        others = [Frame(p.id, b"\x11" * 8, not p.extended) for p in packets]
+        return [*others, Frame(0x7E0, b"\x22" * 8), *packets]
+
+    pair = Pair(name)
+    assert pair.run(3, wire=crowd) == Pair(name).run(3)
+    assert not +pair.decoder.rejected
