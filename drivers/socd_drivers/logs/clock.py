@@ -1,21 +1,18 @@
-"""Choose the column that holds the test's time, and screen its timestamps."""
+"""Choose the column that holds the test's time."""
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
 from socd_drivers.errors import InputError
-from socd_drivers.logs.log import Floats, Mask
+from socd_drivers.logs.log import Floats
 from socd_drivers.logs.survey import Candidate, Channel, Survey, typical
 from socd_drivers.logs.table import Chunk
 from socd_drivers.logs.times import DAY_S, DateParser, DurationParser, time_kind
 from socd_drivers.logs.units import UNITS, find_unit
-
-REPEATED = "time repeats or is frozen"
-BACKWARD = "time goes back"
-LEAP = "time leaps ahead for one row"
 
 # Rows on which another column is asked to confirm a unit.
 _WITNESS_ROWS = 5000
@@ -34,14 +31,50 @@ def choose_time(survey: Survey) -> Channel:
     best, *others = usable
     dates = [item for item in others if kinds[item.index] == "date"]
     channel = _channel(survey, best, days, dates)
-    if best.meaning.rank > 0 and _restarts(channel.first):
+    steps = survey.candidates("step_time")
+    if _rows_behind(channel.first) > (2 if best.meaning.rank else len(channel.first) / 10):
         for other in (item for item in others if item.header != "T"):
             rival = _channel(survey, other, days, [])
-            if not _restarts(rival.first) and typical(np.diff(rival.first)) > 0:
-                best, channel = other, rival
+            if not _rows_behind(rival.first) and typical(np.diff(rival.first)) > 0:
+                steps, best, channel = [best], other, rival
                 break
     survey.take(best)
+    if steps and kinds[best.index] == "date" and not (np.nan_to_num(channel.first) % 1).any():
+        with suppress(InputError):
+            return _refined(channel, _channel(survey, steps[0], [], [best]))
     return channel
+
+
+class _StepClock:
+    """Adds the fractions of a second that step time has to dates that have none."""
+
+    def __init__(self) -> None:
+        self._last = (np.nan, np.nan, 0.0)
+
+    def __call__(self, date_s: Floats, step_s: Floats) -> Floats:
+        time_s = np.full(len(date_s), np.nan)
+        known = np.isfinite(date_s)
+        if not known.any():
+            return time_s
+        last_date_s, last_step_s, last_s = self._last
+        by_date = np.nan_to_num(np.diff(date_s[known], prepend=last_date_s))
+        by_step = np.diff(step_s[known], prepend=last_step_s)
+        by_step = np.where(by_step < 0, step_s[known], by_step)
+        # Step time stands still while a test is paused.
+        advance_s = np.where(np.abs(by_step - by_date) < 1.5, by_step, by_date)
+        time_s[known] = last_s + np.cumsum(advance_s)
+        self._last = (date_s[known][-1], step_s[known][-1], time_s[known][-1])
+        return time_s.round(6)
+
+
+def _refined(dates: Channel, steps: Channel) -> Channel:
+    """The dates with the step time's resolution, if the two agree."""
+    first = _StepClock()(dates.first, steps.first)
+    if np.nanmax(np.abs(first - dates.first) - 0.01 * np.abs(dates.first)) > 1.5:
+        return dates
+    clock = _StepClock()
+    label = f"{dates.label}, refined by {steps.label}"
+    return Channel(lambda chunk: clock(dates.read(chunk), steps.read(chunk)), label, first)
 
 
 def _no_time_error(survey: Survey, days: list[Candidate]) -> InputError:
@@ -67,9 +100,8 @@ def _is_filled(survey: Survey, candidate: Candidate) -> bool:
     return bool(np.isfinite(column).any())
 
 
-def _restarts(time_s: Floats) -> bool:
-    known = time_s[np.isfinite(time_s)]
-    return bool((known[1:] < known[:-1]).any())
+def _rows_behind(time_s: Floats) -> int:
+    return int((time_s < np.fmax.accumulate(time_s)).sum())
 
 
 def _texts(chunk: Chunk, *candidates: Candidate) -> list[str]:
@@ -160,18 +192,3 @@ def _guess_unit(
     ):
         return "d"
     return None
-
-
-def screen_times(time_s: Floats, latest_s: float, following_s: Floats) -> dict[str, Mask]:
-    """The rows to drop, by reason, so that each row is later than all those kept before it.
-
-    `latest_s` is the last time kept so far, and `following_s` the next times to come. A lone row
-    ahead of the next two is itself at fault, or it would take the rest of the log with it.
-    """
-    rows = len(time_s)
-    ahead = np.concatenate([time_s, following_s[:2], [np.nan] * 2])
-    before = np.append(latest_s, time_s[:-1])[:rows]
-    one, two = ahead[1 : rows + 1], ahead[2 : rows + 2]
-    leap = (before < one) & (one <= two) & (two < time_s)
-    highest = np.maximum.accumulate(np.append(latest_s, np.where(leap, -np.inf, time_s)))[:-1]
-    return {LEAP: leap, REPEATED: ~leap & (time_s == highest), BACKWARD: ~leap & (time_s < highest)}

@@ -22,7 +22,7 @@ _SOC = "(?:soc|stateofcharge)"
 _NAMES = {
     "time": (
         "(?:test|total|prog|program|run|running|cumulative|elapsed|experiment)time|elapsed|test"
-        "|timeelapsed|ttotal|ttest|uptime|programmdauer|progzeit|testzeit|laufzeit|gesamtzeit",
+        "|(?:test|program)duration|timeelapsed|ttotal|ttest|uptime|programmdauer|progzeit|testzeit|laufzeit|gesamtzeit",
         "(?:log|sample|sim|simulation)?time|zeit|temps|tiempo|tempo",
         "t",
         "(?:unix|epoch|posix|utc|local|system|abs|absolute|real|dpt|record)"
@@ -32,7 +32,7 @@ _NAMES = {
     ),
     "step_time": ("step(?:time|duration)?|tstep|(?:rel|relative|cycle)time|duration",),
     "current": (
-        f"{_FILLER}(?:cell|{_PACK})?{_CURRENT}(?:cell|{_PACK})?{_FILLER}\\d*",
+        f"{_FILLER}(?:cell|{_PACK})?{_CURRENT}(?:cell|{_PACK})?{_FILLER}[1-9]?",
         f"(?:avg|average|mean){_CURRENT}|{_CURRENT}(?:avg|average|mean)",
     ),
     "voltage": (
@@ -89,7 +89,7 @@ _QUANTITIES = {
     "charge_out": "charge",
 }
 _BRACKETED = re.compile(r"(.*)[(\[{]([^()\[\]{}]*)[)\]}](.*)", re.DOTALL)
-_SEPARATED = re.compile(r"(.+?)(?:/|,|\sin\s)(.+)", re.DOTALL)
+_SEPARATED = re.compile(r"(.+?)(?:/|,|\sin\s|#(?=[a-z]))(.+)", re.DOTALL)
 # In the place of a unit, these say how a time is written, or nothing at all.
 _NO_UNIT = re.compile(r".*(?::|yy|utc|gmt|iso|local|unix|epoch|0\W+1$).*|[\W_]*|none", re.DOTALL)
 _MAX_HEADER_CHARS = 120
@@ -140,7 +140,7 @@ def _meaning(role: str, header: str) -> Meaning | None:
     for name, unit, how in readings:
         for rank, pattern in enumerate(_NAMES[role]):
             match = re.fullmatch(pattern, name)
-            # "ts" is not "t" in seconds, nor is "T (C)" a time.
+            # A short name is too weak to stand beside a joined or a foreign unit.
             if match and (len(name) > 2 or how in ("", "marked", "apart")):
                 odd_unit = "" if unit else how
                 return Meaning(rank, unit, odd_unit, int(match[1]) if match.groups() else 0)
@@ -180,6 +180,10 @@ def _readings(quantity: str, header: str) -> Iterator[tuple[str, Unit | None, st
             return
         if _NO_UNIT.fullmatch(inside):
             text, marked = name, None
+        elif re.match(r"[x*]?[\d.]+\s*[a-z]", inside):
+            # A scaled unit such as 0.1 A must not pass for the plain one.
+            yield _letters(name), None, f"({inside})"
+            return
     yield from _endings(quantity, text)
     yield _letters(text), None, ""
     if marked:

@@ -7,11 +7,11 @@ from itertools import chain, pairwise
 import numpy as np
 
 from socd_drivers.errors import InputError
-from socd_drivers.logs.clock import BACKWARD, screen_times
 from socd_drivers.logs.counter import Counter, counted_directions
 from socd_drivers.logs.layout import Layout, find_layout
 from socd_drivers.logs.log import Floats, Log, Mask
 from socd_drivers.logs.options import LogOptions
+from socd_drivers.logs.order import BACKWARD, screen_times
 from socd_drivers.logs.report import Report
 from socd_drivers.logs.sign import UNSIGNED, Response, Signer
 from socd_drivers.logs.survey import Channel, Survey
@@ -89,11 +89,13 @@ class PartReader:
         def stack(channels: list[Channel]) -> Floats:
             return np.array(list(map(read, channels))).reshape(-1, len(chunk.lines)).T
 
+        temperature_c = read(layout.temperature, self._options.temperature_c)
         log = Log(
             time_s=read(layout.time),
             current_a=read(layout.current),
             cell_voltages_v=stack(layout.cells),
-            temperature_c=read(layout.temperature, self._options.temperature_c),
+            # Cyclers write values such as -9999 for a missing reading.
+            temperature_c=np.where(np.abs(temperature_c - 50) < 200, temperature_c, np.nan),
             pack_voltage_v=read(layout.pack) if layout.pack else None,
             reference_soc=read(layout.soc) if layout.soc else None,
             part=self._table.name,
