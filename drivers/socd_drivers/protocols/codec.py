@@ -49,9 +49,9 @@ class Decoder(ABC, Generic[Packet]):
     # Readings further apart than this are not of one moment.
     window_s = 0.05
 
-    def __init__(self) -> None:
+    def __init__(self, options: Options) -> None:
         self.rejected: Counter[str] = Counter()
-        self.readings = Gatherer(self.window_s)
+        self.readings = Gatherer(self.window_s, options.frame_clock)
         self.poller: Poller[Packet] | None = None
 
     def feed(self, packet: Packet | None, now_s: float) -> list[Sample]:

@@ -19,7 +19,7 @@ class DalyCanDecoder(Decoder[Frame]):
     window_s = 0.5
 
     def __init__(self, options: Options) -> None:
-        super().__init__()
+        super().__init__(options)
         self._address = options.address or 1
         self._reader = daly.DalyReader(
             self.readings,

@@ -31,7 +31,7 @@ def _frame(sender: int, command: int, data: bytes = bytes(8)) -> bytes:
 
 class DalySerialDecoder(FramedDecoder):
     def __init__(self, options: Options) -> None:
-        super().__init__(_FRAMING)
+        super().__init__(options, _FRAMING)
         self._reader = daly.DalyReader(
             self.readings,
             self.rejected,

@@ -19,10 +19,6 @@ def _signed(word: int, bits: int) -> int:
 
 
 class FoxBmsDecoder(Decoder[Frame]):
-    def __init__(self, options: Options) -> None:
-        super().__init__()
-        self._fitted: set[int] = set()
-
     def _decode(self, packet: Frame) -> None:
         if packet.extended or packet.id not in (_PACK, _STATE, _CELLS, _TEMPERATURES):
             return
@@ -44,9 +40,8 @@ class FoxBmsDecoder(Decoder[Frame]):
     def _cells(self, word: int) -> None:
         for index, (value_bit, valid_bit) in enumerate(_CELL_BITS, 4 * (word >> _PART_BIT)):
             if word >> valid_bit & 1:
-                self._fitted.add(index)
-                self.readings.cells(index, [(word >> value_bit & 0x1FFF) / 1000])
-            elif index in self._fitted:
+                self.readings.cell(index, (word >> value_bit & 0x1FFF) / 1000)
+            elif index < self.readings.cell_count:
                 self.rejected["marked_invalid"] += 1
 
 

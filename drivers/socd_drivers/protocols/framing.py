@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from socd_drivers.protocols.codec import Decoder
+from socd_drivers.protocols.codec import Decoder, Options
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,8 @@ class Scanner:
 class FramedDecoder(Decoder[bytes]):
     window_s = 0.5
 
-    def __init__(self, framing: Framing) -> None:
-        super().__init__()
+    def __init__(self, options: Options, framing: Framing) -> None:
+        super().__init__(options)
         self._scanner = Scanner(framing, self.rejected)
 
     def restart(self) -> None:

@@ -14,10 +14,12 @@ _COLDEST_C, _HOTTEST_C = -60.0, 150.0
 class Gatherer:
     """A sample is complete on `close`, or `window_s` after its first current or voltage."""
 
-    def __init__(self, window_s: float) -> None:
+    def __init__(self, window_s: float, on_device_clock: bool) -> None:
         self.now_s = 0.0
         # Samples carry `device_time_s`, and one without it is dropped.
-        self.on_device_clock = False
+        self.on_device_clock = on_device_clock
+        # Up to the highest cell that has been in a sample. Any beyond it may not be fitted.
+        self.cell_count = 0
         self._window_s = window_s
         self._ready: list[Sample] = []
         self._probes: dict[int, float] = {}
@@ -45,14 +47,16 @@ class Gatherer:
         self._time_s = self.now_s
         self._current_a = current_a
 
+    def cell(self, index: int, voltage_v: float) -> None:
+        """Zero, as from an unwired input, and NaN are no reading."""
+        if voltage_v > 0 and 0 <= index < MAX_CELLS:
+            if not self._cells:
+                self._voltage_came()
+            self._cells[index] = voltage_v
+
     def cells(self, first: int, voltages_v: Iterable[float]) -> None:
-        """Cells from index `first`. Zero, as from an unwired input, and NaN are no reading."""
-        cells = self._cells
         for index, voltage_v in enumerate(voltages_v, first):
-            if voltage_v > 0 and 0 <= index < MAX_CELLS:
-                cells[index] = voltage_v
-        if cells:
-            self._voltage_came()
+            self.cell(index, voltage_v)
 
     def pack_voltage(self, voltage_v: float) -> None:
         if voltage_v > 0:
@@ -79,6 +83,7 @@ class Gatherer:
         if self.due_s < math.inf and time_s is not None:
             cells, probes = self._cells, self._probes
             first, last = (min(cells), max(cells)) if cells else (0, -1)
+            self.cell_count = max(self.cell_count, last + 1)
             fresh = self._has_temperature and probes
             self._ready.append(
                 Sample(

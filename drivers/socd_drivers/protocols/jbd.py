@@ -37,7 +37,7 @@ class JbdDecoder(FramedDecoder):
     poller: Poller[bytes]
 
     def __init__(self, options: Options) -> None:
-        super().__init__(_FRAMING)
+        super().__init__(options, _FRAMING)
         requests = [_frame(_READ, _BASIC), _frame(_READ, _CELLS)]
         self.poller = Poller(
             requests, self.rejected, period_s=options.period_s, timeout_s=1.0, pause_s=0.02

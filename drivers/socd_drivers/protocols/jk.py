@@ -58,7 +58,7 @@ class JkDecoder(FramedDecoder):
     poller: Poller[bytes]
 
     def __init__(self, options: Options) -> None:
-        super().__init__(_FRAMING)
+        super().__init__(options, _FRAMING)
         request = _frame(_PC, _REQUEST, b"\0")
         self.poller = Poller(
             [request], self.rejected, period_s=options.period_s, timeout_s=5.5, pause_s=0.1
@@ -85,7 +85,7 @@ class JkDecoder(FramedDecoder):
         cells = fields.get(_CELLS, b"")[1:]
         for number, mv in struct.iter_unpack(">BH", cells[: len(cells) // 3 * 3]):
             if number <= (numbers.get(_CELL_COUNT) or number):
-                self.readings.cells(number - 1, [mv / 1000])
+                self.readings.cell(number - 1, mv / 1000)
         probes = [numbers[tag] for tag in (_PROBE_1, _PROBE_2) if tag in numbers]
         self.readings.temperatures(0, [raw if raw <= 100 else 100 - raw for raw in probes])
         self.readings.pack_voltage(numbers.get(_VOLTAGE, 0) / 100)

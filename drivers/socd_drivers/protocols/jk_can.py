@@ -18,7 +18,7 @@ _SHORTEST_STEP_S = 0.09
 
 class JkCanDecoder(Decoder[Frame]):
     def __init__(self, options: Options) -> None:
-        super().__init__()
+        super().__init__(options)
         self._address = options.address or 0
         self._currents_a: list[float] = []
         self._sample_s = -math.inf

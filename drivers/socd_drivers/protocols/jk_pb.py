@@ -61,7 +61,7 @@ _FRAMING = Framing(
 
 class JkPbDecoder(FramedDecoder):
     def __init__(self, options: Options) -> None:
-        super().__init__(_FRAMING)
+        super().__init__(options, _FRAMING)
         address = 1 if options.address is None else options.address
         self._request, self._acknowledgement = _request(address), _acknowledgement(address)
         self._block: bytes | None = None

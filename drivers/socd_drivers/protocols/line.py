@@ -25,8 +25,7 @@ def _number(text: str) -> float:
 
 class LineDecoder(Decoder[bytes]):
     def __init__(self, options: Options) -> None:
-        super().__init__()
-        self.readings.on_device_clock = options.frame_clock
+        super().__init__(options)
         self.restart()
 
     def restart(self) -> None:

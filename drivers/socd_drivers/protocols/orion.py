@@ -31,7 +31,7 @@ def _settings(options: Options) -> tuple[int, Layout | None]:
 
 class OrionDecoder(Decoder[Frame]):
     def __init__(self, options: Options) -> None:
-        super().__init__()
+        super().__init__(options)
         self._cell_id, layout = _settings(options)
         self._owners = layout and SignalReader(layout, self.readings, self.rejected)
         others = layout.pages if layout else [(_FACTORY_CURRENT_ID, False)]
@@ -47,7 +47,7 @@ class OrionDecoder(Decoder[Frame]):
             self.rejected["checksum"] += 1
         elif is_cell:
             index, voltage = _CELL_LAYOUT.unpack_from(packet.data)
-            self.readings.cells(index, [voltage / 10000])
+            self.readings.cell(index, voltage / 10000)
         elif self._owners:
             self._owners.read(packet)
         else:

@@ -23,7 +23,7 @@ def _fields(data: bytes, kind: str) -> list[int | None]:
 
 class PylontechDecoder(Decoder[Frame]):
     def __init__(self, options: Options) -> None:
-        super().__init__()
+        super().__init__(options)
         self._step_v = options.voltage_step_v
         self._limit_v: float | None = None
         self._held_back = 0

@@ -14,7 +14,7 @@ _NUMERIC_FIELD = re.compile(rb"\r\n(\w+)\t(-?\d{1,10})(?=\r\n)")
 
 class VeDirectDecoder(Decoder[bytes]):
     def __init__(self, options: Options) -> None:
-        super().__init__()
+        super().__init__(options)
         self._block = bytearray()
         self._in_hex_record = False
 

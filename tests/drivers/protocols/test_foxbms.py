@@ -32,9 +32,9 @@ def test_constructed_frames():
     assert (s.pack_voltage_v, s.current_a) == (59.4, 12.34)
 
 
-def test_a_cell_that_turns_invalid_is_counted_and_an_unfitted_one_is_not():
+def test_an_invalid_cell_is_counted_and_an_unfitted_one_is_not():
     decoder = decoder_for("foxbms")
-    listen(decoder, [CELLS, frame(0x250, "01 A6 72 B3 99 9C EC E8")])
+    listen(decoder, [CELLS, frame(0x250, "02" + "00" * 7)] * 2, step_s=0.1)
     assert decoder.rejected == {"marked_invalid": 1}
 
 

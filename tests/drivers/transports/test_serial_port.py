@@ -61,11 +61,11 @@ def test_a_url_without_a_descriptor():
 
 
 def test_a_port_has_one_reader(tmp_path):
-    with playing(tmp_path / "port", protocol="jbd") as device:
-        with closing(SerialLink(device.name, 9600)) as first:
-            first.open()
-            with pytest.raises(LinkError, match="in use"):
-                SerialLink(device.name, 9600).open()
+    port = tmp_path / "port"
+    with playing(port, protocol="jbd"), closing(SerialLink(str(port), 9600)) as first:
+        first.open()
+        with pytest.raises(LinkError, match="in use"):
+            SerialLink(str(port), 9600).open()
 
 
 def test_the_wrong_protocol_is_explained(tmp_path, monkeypatch):

@@ -37,13 +37,12 @@ def load_layout(options: Options) -> Layout:
 
 class DbcDecoder(Decoder[Frame]):
     def __init__(self, options: Options) -> None:
-        super().__init__()
+        super().__init__(options)
         layout = load_layout(options)
         messages = {channel.quantity: channel.message for channel in layout.channels}
         timed = messages.get("time")
         if options.frame_clock and not (timed and timed == messages.get("current", timed)):
             raise InputError("clock 'frames' needs mapping.time, in the current's message")
-        self.readings.on_device_clock = options.frame_clock
         self._reader = SignalReader(layout, self.readings, self.rejected)
 
     def _decode(self, packet: Frame) -> None:

@@ -7,14 +7,17 @@ from typing import Any
 from socd_drivers.protocols.codec import Frame
 from socd_drivers.protocols.dbc.layout import Channel, Layout, Page
 from socd_drivers.protocols.gatherer import Gatherer
-from socd_drivers.sample import MAX_CELLS
+
+# The index of a reading whose frame lacks the signal that numbers it.
+_NOWHERE = -(2**32)
 
 
 class SignalReader:
+    """A frame that holds the time completes a sample."""
+
     def __init__(self, layout: Layout, readings: Gatherer, rejected: Counter[str]) -> None:
         self._pages = layout.pages
         self._readings, self._rejected = readings, rejected
-        self._were_valid: set[tuple[str, int]] = set()
         self._ticks: int | None = None
 
     def read(self, frame: Frame) -> None:
@@ -26,45 +29,41 @@ class SignalReader:
         if not _unpack(root, frame.data, raw, channels):
             self._rejected["malformed"] += 1
             return
-        timed = False
         for channel in channels:
-            self._put(channel, raw)
-            timed |= channel.quantity == "time"
-        if timed:
+            index, value = channel.index, raw[channel.signal]
+            if channel.index_signal:
+                index += int(raw.get(channel.index_signal, _NOWHERE)) * channel.index_step
+            if value in channel.invalid or not math.isfinite(value):
+                value = math.nan
+            for name, required in channel.valid_if:
+                if raw.get(name) != required:
+                    value = math.nan
+            if channel.quantity != "cells":
+                self._put(channel, index, value)
+            elif not math.isnan(value):
+                self._readings.cell(index, value * channel.scale + channel.offset)
+            elif 0 <= index < self._readings.cell_count:
+                self._rejected["marked_invalid"] += 1
+        if self._readings.device_time_s is not None:
             self._readings.close()
 
-    def _put(self, channel: Channel, raw: dict[str, Any]) -> None:
-        quantity, index, value = channel.quantity, channel.index, raw[channel.signal]
-        if channel.index_signal:
-            if channel.index_signal not in raw:
-                return
-            index += int(raw[channel.index_signal]) * channel.index_step
-        valid = value not in channel.invalid and math.isfinite(value)
-        for name, required in channel.valid_if:
-            valid = valid and raw.get(name) == required
-        if not valid:
-            # What has never been valid is not fitted, and no fault.
-            if (quantity, index) in self._were_valid:
-                self._rejected["marked_invalid"] += 1
-            value = math.nan
-        elif 0 <= index < MAX_CELLS:
-            self._were_valid.add((quantity, index))
-        if quantity == "time" and valid:
-            value = self._unwrap(value, channel.bits)
-        value = value * channel.scale + channel.offset
-        readings = self._readings
-        if quantity == "cells":
-            readings.cells(index, (value,))
-        elif quantity == "temperature":
+    def _put(self, channel: Channel, index: int, raw: float) -> None:
+        quantity, readings = channel.quantity, self._readings
+        value = raw * channel.scale + channel.offset
+        if quantity == "temperature":
             readings.temperatures(index, (value,))
         elif quantity == "pack_voltage":
             readings.pack_voltage(value)
         elif quantity == "bms_soc":
             readings.bms_soc(value)
-        elif valid and quantity == "current":
+        elif math.isnan(raw):
+            self._rejected["marked_invalid"] += 1
+        elif quantity == "current":
             readings.current(value)
-        elif valid:
-            readings.device_time_s = value
+        else:
+            readings.device_time_s = (
+                self._unwrap(raw, channel.bits) * channel.scale + channel.offset
+            )
 
     def _unwrap(self, raw: float, bits: int) -> float:
         """Follow a counter past its top. A step of over half its range is one backwards."""
