@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from threading import Event
 
 from socd_drivers.logs import Log, open_log
-from socd_drivers.logs.clock import BACKWARD
+from socd_drivers.logs.order import BACKWARD
 from socd_drivers.sample import Sample
 from socd_drivers.sources.base import ConfiguredSource
 from socd_drivers.sources.config import SourceConfig
