@@ -6,34 +6,13 @@ from typing import IO
 import numpy as np
 
 from socd.pack.estimator import PackEstimator
-from socd_drivers.errors import InputError
-from socd_drivers.logs import Log, LogReader
+from socd_drivers.logs import Log
 from socd_drivers.logs.log import Floats
 from socd_drivers.logs.part import Block
 from socd_drivers.logs.report import Report
-from socd_drivers.logs.survey import typical
 from socd_drivers.logs.writer import TIME_FORMAT, write_rows
 
 Columns = dict[str, Floats]
-
-# Cyclers leave minutes between rows under a steady load, but not this long.
-MIN_GAP_S = 900.0
-
-
-def count_series(reader: LogReader, series: int | None) -> int:
-    """The number of cells in series, from the log or from the user."""
-    log = reader.first
-    cells = log.cell_voltages_v.shape[1]
-    if series is None and not cells:
-        raise InputError(
-            f"{reader.path}: it has only a pack's voltage, of about "
-            f"{typical(np.asarray(log.pack_voltage_v)):.1f} V: give its cells with --series"
-        )
-    if series is not None and series < cells:
-        raise InputError(f"{reader.path}: it has {cells} cells, but --series says {series}")
-    if series is not None and 0 < cells < series:
-        reader.report.warn(f"it has the voltages of only {cells} of the {series} cells")
-    return series or cells
 
 
 def estimate_blocks(

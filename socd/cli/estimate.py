@@ -74,7 +74,7 @@ def command(
         file = stack.enter_context(open_output(output, keep=inputs))
         plot_file = stack.enter_context(open_output(plot, keep=[*inputs, output])) if plot else None
         reader = open_log(log, log_options)
-        series = offline.count_series(reader, series)
+        series = reader.count_series(series)
         estimator = PackEstimator(
             profile,
             series=series,
@@ -83,7 +83,7 @@ def command(
             initial_soc_std=initial_soc_std,
             filter=filter_name,
         )
-        estimator.max_gap_s = max_gap_s or max(offline.MIN_GAP_S, 10 * reader.report.step_s)
+        estimator.max_gap_s = max_gap_s or reader.max_gap_s
         blocks = stack.enter_context(closing(with_progress(reader)))
         estimates = offline.estimate_blocks(estimator, blocks, series)
         if not offline.write_estimates(file, picture.watch(estimates) if picture else estimates):

@@ -15,7 +15,7 @@ from socd_drivers.logs.times import DAY_S, DateParser, DurationParser, time_kind
 from socd_drivers.logs.units import UNITS, find_unit
 
 # Rows on which another column is asked to confirm a unit.
-_WITNESS_ROWS = 5000
+_WITNESS_ROWS = 1000
 
 
 def choose_time(survey: Survey) -> Channel:
@@ -166,21 +166,10 @@ def _guess_unit(
     survey: Survey, candidate: Candidate, dates: list[Candidate], numbers: Floats
 ) -> str | None:
     if dates:
-        witness = DateParser(survey.options.date_order)
-        try:
-            dated_s = witness(_texts(survey.chunk, dates[0])[:_WITNESS_ROWS])
-        except InputError:
-            dated_s = np.full(min(len(numbers), _WITNESS_ROWS), np.nan)
-        # Short spans, so that a pause of the test spoils few of them.
-        lag = max(len(dated_s) // 10, 1)
-        spans = (
-            numbers[lag : len(dated_s)] - numbers[: len(dated_s) - lag],
-            dated_s[lag:] - dated_s[:-lag],
-        )
-        ratio = typical(spans[1] / np.where(spans[0] > 0, spans[0], np.nan))
-        for unit in UNITS["time"]:
-            if 0.8 < ratio / unit.scale < 1.25:
-                return unit.symbol
+        with suppress(InputError):
+            texts = _texts(survey.chunk, dates[0])[:_WITNESS_ROWS]
+            if symbol := _unit_by_dates(numbers, DateParser(survey.options.date_order)(texts)):
+                return symbol
     size, step = typical(numbers), typical(np.diff(numbers))
     # Unix time between 2001 and 2286, in a finer unit.
     for symbol, low in (("ms", 1e12), ("us", 1e15), ("ns", 1e18)):
@@ -192,3 +181,12 @@ def _guess_unit(
     ):
         return "d"
     return None
+
+
+def _unit_by_dates(numbers: Floats, dated_s: Floats) -> str | None:
+    # Many short spans, so that a pause of the test spoils few of them.
+    lag = max(len(dated_s) // 4, 1)
+    spans, spans_s = (values[lag:] - values[:-lag] for values in (numbers[: len(dated_s)], dated_s))
+    usable = (spans > 0) & np.isfinite(spans_s)
+    ratio = np.median(spans_s[usable] / spans[usable]) if usable.any() else 0
+    return next((unit.symbol for unit in UNITS["time"] if 0.8 < ratio / unit.scale < 1.25), None)

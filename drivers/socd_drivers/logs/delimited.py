@@ -28,7 +28,7 @@ _INNER_BREAK = "\x1f"
 
 
 def read_delimited(pieces: Iterator[Piece], options: LogOptions) -> Table:
-    batches = _line_batches(pieces)
+    batches = line_batches(pieces)
     head: list[tuple[list[str], float, bool]] = []
     lines: list[str] = []
     for batch in batches:
@@ -47,7 +47,7 @@ def read_delimited(pieces: Iterator[Piece], options: LogOptions) -> Table:
     return Table(name, heading.headers, chunks, preamble=preamble, delimiter=delimiter)
 
 
-def _line_batches(pieces: Iterator[Piece]) -> Iterator[tuple[list[str], float, bool]]:
+def line_batches(pieces: Iterator[Piece]) -> Iterator[tuple[list[str], float, bool]]:
     """Whole lines, the progress, and whether the last of them lacks its line break."""
     first = next(pieces, (b"", 1.0))
     decode = decoder(first[0][:4096]).decode

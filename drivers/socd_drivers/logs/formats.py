@@ -13,6 +13,7 @@ from socd_drivers.logs.delimited import Piece, read_delimited
 from socd_drivers.logs.limits import GZIP_RATIO_FROM_BYTES, MAX_GZIP_RATIO, MIB, check_unpacked
 from socd_drivers.logs.options import LogOptions
 from socd_drivers.logs.parquet import read_parquet
+from socd_drivers.logs.recording import SIGNATURE, read_recording
 from socd_drivers.logs.table import Table
 from socd_drivers.logs.workbook import read_workbook
 from socd_drivers.text import did_you_mean
@@ -63,6 +64,8 @@ def open_tables(file: BufferedReader, options: LogOptions) -> tuple[str, list[Ta
     elif head.startswith(b"PAR1"):
         in_place = file.seekable() and not packed
         tables = [read_parquet(file if in_place else BytesIO(_whole(pieces)), options)]
+    elif recording := SIGNATURE.match(head):
+        tables = [read_recording(int(recording[1]), pieces)]
     else:
         tables = [read_delimited(pieces, options)]
     if options.part:

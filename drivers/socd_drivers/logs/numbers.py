@@ -12,7 +12,7 @@ from socd_drivers.errors import InputError
 from socd_drivers.logs.log import Floats
 from socd_drivers.logs.table import Column
 
-SAMPLE_ROWS = 2000
+_SAMPLE_ROWS = 300
 
 _TIDY = str.maketrans(
     {"\u2212": "-", "\u2013": "-"} | dict.fromkeys(" \t\u00a0\u202f\u2009\u200b\ufeff'\u2019\"=")
@@ -53,7 +53,7 @@ def decimal_mark(columns: Iterable[Column]) -> str | None:
 def sample(column: list[str]) -> list[str]:
     """Filled fields from all over a column."""
     filled = list(filter(None, column))
-    return filled[:: len(filled) // SAMPLE_ROWS + 1]
+    return filled[:: len(filled) // _SAMPLE_ROWS + 1]
 
 
 class NumberParser:

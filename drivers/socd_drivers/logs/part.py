@@ -8,6 +8,7 @@ import numpy as np
 
 from socd_drivers.errors import InputError
 from socd_drivers.logs.counter import Counter, counted_directions
+from socd_drivers.logs.headers import missing_roles
 from socd_drivers.logs.layout import Layout, find_layout
 from socd_drivers.logs.log import Floats, Log, Mask
 from socd_drivers.logs.options import LogOptions
@@ -16,6 +17,7 @@ from socd_drivers.logs.report import Report
 from socd_drivers.logs.sign import UNSIGNED, Response, Signer
 from socd_drivers.logs.survey import Channel, Survey
 from socd_drivers.logs.table import Chunk, Lines, Table
+from socd_drivers.logs.units import fold
 
 _NO_DIRECTION = "the state gives no direction, so the last one was carried on"
 
@@ -59,6 +61,8 @@ class PartReader:
             return
         layout = find_layout(Survey(self._table, first, self._options), self._report.warn)
         self._report.columns = self._report.columns or layout.labels()
+        for name in self._table.passed_over:
+            self._report.warn(f"passed over a sheet with other columns; --part '{name}' reads it")
         counter = Counter(len(layout.counters)) if layout.counters else None
         parsed = (self._parse(layout, chunk) for chunk in chain([first], chunks))
         for rows, following in pairwise(chain(parsed, [None])):
@@ -102,11 +106,24 @@ class PartReader:
         )
         is_row = np.isfinite(log.time_s) | np.isfinite(log.current_a)
         if not is_row.all():
-            self._report.note(
-                "neither time nor current", _filled_lines(chunk, ~is_row, self._table)
-            )
+            self._note_non_rows(chunk, ~is_row)
         directions, counters_ah = read(layout.state)[is_row], stack(layout.counters)[is_row]
         return _Parsed(log[is_row], chunk.lines[is_row], directions, counters_ah, chunk.progress)
+
+    def _note_non_rows(self, chunk: Chunk, rows: Mask) -> None:
+        """Count notes and totals, pass over empty rows, and stop at a header that differs."""
+        headers = self._table.headers
+        columns = [chunk.column(index) for index in range(len(headers))]
+        lines = []
+        for index in np.flatnonzero(rows).tolist():
+            cells = [" ".join(str(column[index]).split()) for column in columns]
+            if set(cells) <= {"", "nan"}:
+                continue
+            lines.append(int(chunk.lines[index]))
+            pairs = zip(map(fold, cells), map(fold, headers), strict=True)
+            if not missing_roles(cells) and any(new.lstrip("~#u") not in old for new, old in pairs):
+                raise InputError(f"line {lines[-1]} starts another table: split the file there")
+        self._report.note("neither time nor current", lines)
 
     def _screen(self, rows: _Parsed, following_s: Floats) -> Mask:
         log, note = rows.log, self._report.note
@@ -150,15 +167,3 @@ class PartReader:
         self._response.add(with_last)
         self._last = log[-1:]
         return log
-
-
-def _filled_lines(chunk: Chunk, rows: Mask, table: Table) -> Lines:
-    """The lines of those rows that are not simply empty."""
-    indices = np.flatnonzero(rows)
-    filled = np.zeros(len(indices), bool)
-    for column in map(chunk.column, range(len(table.headers))):
-        if isinstance(column, list):
-            filled |= [bool(column[index].strip()) for index in indices]
-        else:
-            filled |= np.isfinite(column[indices])
-    return chunk.lines[indices[filled]]

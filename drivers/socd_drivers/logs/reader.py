@@ -5,6 +5,8 @@ from dataclasses import replace
 from itertools import chain, groupby
 from pathlib import Path
 
+import numpy as np
+
 from socd_drivers.errors import InputError
 from socd_drivers.logs.formats import open_tables
 from socd_drivers.logs.log import Log
@@ -12,7 +14,10 @@ from socd_drivers.logs.options import DEFAULT_OPTIONS, LogOptions
 from socd_drivers.logs.part import Block, PartReader
 from socd_drivers.logs.report import Report
 from socd_drivers.logs.sign import AS_WRITTEN, INVERTED, Response, Signer
+from socd_drivers.logs.survey import typical
 
+# Cyclers leave minutes between rows under a steady load, but not this long.
+MIN_GAP_S = 900.0
 _CONVENTIONS = {None: None, "charge-positive": AS_WRITTEN, "discharge-positive": INVERTED}
 
 
@@ -31,7 +36,24 @@ class LogReader:
             head.append(next(blocks))
         # The first rows that were kept, which show what the log holds.
         self.first = head[-1].log
+        # Over a longer step, the current is unknown.
+        self.max_gap_s = max(MIN_GAP_S, 10 * self.report.step_s)
         self._opened: Iterator[Block] | None = chain(head, blocks)
+
+    def count_series(self, series: int | None) -> int:
+        """The number of cells in series, from the log or as the user gives it."""
+        cells = self.first.cell_voltages_v.shape[1]
+        if series is None and not cells:
+            volts = typical(np.asarray(self.first.pack_voltage_v))
+            raise InputError(
+                f"{self.path}: it has only a pack's voltage, of about {volts:.1f} V: "
+                "give the number of cells with --series"
+            )
+        if series is not None and series < cells:
+            raise InputError(f"{self.path}: it has {cells} cells, but --series says {series}")
+        if series is not None and 0 < cells < series:
+            self.report.warn(f"it has the voltages of only {cells} of the {series} cells")
+        return series or cells
 
     def blocks(self) -> Iterator[Log]:
         """The rows that are kept, with the parts of the file end to end."""

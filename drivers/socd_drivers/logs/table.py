@@ -21,6 +21,8 @@ Lines = NDArray[np.int64]
 
 # Formats that hold numbers as numbers hand over this many values at a time.
 CHUNK_VALUES = 500_000
+# A table this short, with another below it, holds a test's settings or its summary.
+_MAX_SETTINGS_ROWS = 5
 # A number, a duration or a date, and no word.
 _VALUE = re.compile(r"""[\s'"=($]*[-+\u2212]?[.,]?\d""")
 
@@ -47,6 +49,8 @@ class Table:
     preamble: str = ""
     # What parts the fields of a text file.
     delimiter: str = ""
+    # Other sheets that may hold a log too, and are not read.
+    passed_over: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -122,22 +126,24 @@ def is_data(row: Sequence[str]) -> bool:
 
 
 def find_heading(rows: Sequence[Sequence[str]], options: LogOptions) -> Heading | None:
-    """Find the first row that names time, current and voltage and has data below it."""
-    found = None
+    """Find the first row that names time, current and voltage and is no table of settings."""
+    found, data_rows = None, 0
     for index, row in enumerate(rows[: MAX_PREAMBLE_ROWS + 1]):
         if len(row) < 3:
             continue
         if _mostly_data(row):
-            # Until data follow, a later row may be the real header, below a summary's.
-            if found:
+            data_rows += found is not None
+            if data_rows == _MAX_SETTINGS_ROWS:
                 break
-            if _by_position(options) and not lacking([""] * len(row), options):
+            if found is None and _by_position(options) and not lacking([""] * len(row), options):
                 return Heading([f"column {number + 1}" for number in range(len(row))], index)
-        elif found is None or index >= found.first_row:
+        elif found is None or (index >= found.first_row and not missing_roles(row)):
             check_columns(len(row))
             heading = _heading(rows, index)
-            if not lacking(heading.headers, options):
-                found = heading
+            if not lacking(heading.headers, options) and not (
+                found and found.headers == heading.headers
+            ):
+                found, data_rows = heading, 0
     return found
 
 

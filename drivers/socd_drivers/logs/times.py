@@ -46,7 +46,7 @@ def _seconds(clock: re.Match[str]) -> float:
 
 def time_kind(column: list[str]) -> str:
     """How most of a column is written: "duration", "two fields", "date", "day" or "number"."""
-    kinds = [_kind(_tidy(text)) for text in sample(column)[::10] if re.search(r"\d", text)]
+    kinds = [_kind(_tidy(text)) for text in sample(column) if re.search(r"\d", text)]
     # A spreadsheet writes midnight as the day alone.
     kinds = ["date" if kind == "day" and "date" in kinds else kind for kind in kinds]
     return max(sorted(set(kinds)), key=kinds.count, default="number")

@@ -1,6 +1,7 @@
 """Excel and OpenDocument workbooks, with the data on any sheet."""
 
 import re
+from dataclasses import replace
 from datetime import datetime, timedelta
 from io import BytesIO
 from typing import Any
@@ -25,6 +26,7 @@ from socd_drivers.logs.table import (
 # A sheet is held as a full rectangle, however few of its cells are filled.
 _BYTES_PER_CELL = 8
 _DIMENSION = re.compile(rb'<dimension ref="(?:[A-Z]+\d+:)?([A-Z]{1,3})(\d{1,7})"')
+_SUMMARY_SHEET = re.compile("statis|summary|^step|^cycle|info", re.IGNORECASE)
 # Excel shows a duration of a day or more as a date counted from here.
 _DAY_ZERO = datetime(1899, 12, 31)
 
@@ -33,13 +35,14 @@ def read_workbook(data: bytes, options: LogOptions) -> list[Table]:
     if data.startswith(b"PK"):
         _check_archive(data)
     require_extra("python_calamine", "workbooks", "reading a workbook")
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
     try:
         book = CalamineWorkbook.from_filelike(BytesIO(data))
         sheets = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for name in book.sheet_names
+            sheet.name: book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+            for sheet in book.sheets_metadata
+            if sheet.typ == SheetTypeEnum.WorkSheet
         }
     except CalamineError as error:
         raise InputError(f"it cannot be read as a workbook ({error}): export it as CSV") from error
@@ -61,7 +64,10 @@ def read_workbook(data: bytes, options: LogOptions) -> list[Table]:
     # Sheets of statistics name time, current and voltage too. They are shorter than the data,
     # and sheets that continue the data have its header.
     headers = list(filter(None, max(found, key=lambda item: item[0])[1].headers))
-    return [table for _, table in found if list(filter(None, table.headers)) == headers]
+    tables = [table for _, table in found if list(filter(None, table.headers)) == headers]
+    others = (table.name for _, table in found if table not in tables)
+    passed_over = tuple(name for name in others if not _SUMMARY_SHEET.search(name))
+    return [replace(table, passed_over=passed_over) for table in tables]
 
 
 def _check_archive(data: bytes) -> None:

@@ -71,6 +71,8 @@ def _spelling(word: str) -> str:
 
 def _tidy(value: Any, kind: inspect.Type, place: str, root: inspect.Type) -> Any:
     """The value as `kind` would have it, where it can mean nothing else."""
+    if isinstance(value, float) and isinstance(kind, inspect.FloatType) and not math.isnan(value):
+        return value  # A profile has thousands of these.
     choices = _choices(kind)
     if not isinstance(value, dict | list):
         return _tidy_scalar(value, choices, place)

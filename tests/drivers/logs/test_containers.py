@@ -44,6 +44,9 @@ def workbook(**sheets):
         sheet = book.create_sheet(name)
         for row in rows:
             sheet.append(row)
+    chart = openpyxl.chart.LineChart()
+    chart.add_data(openpyxl.chart.Reference(sheet, 1, 1, 1, 2))
+    book.create_chartsheet("Chart").add_chart(chart)
     book.save(file := BytesIO())
     return file.getvalue()
 
@@ -136,6 +139,28 @@ def test_an_array_of_cycles_skips_what_is_no_log(tmp_path):
     parts = read_parts(write(tmp_path, matlab({"B5": {"cycle": cycles}})))
     assert [part.part for part in parts] == ["B5.cycle(1).data", "B5.cycle(3).data"]
     assert_is_the_log(parts[1])
+
+
+def test_a_sheet_that_is_passed_over_is_named(tmp_path):
+    content = workbook(First=PLAIN_ROWS, Second=with_times(SPANS)[:9])
+    assert "--part 'Second'" in read(tmp_path, content)[1].warnings[0]
+    assert_is_the_log(read(tmp_path, content, part="second")[0], slice(8))
+
+
+def test_a_recording_has_a_row_for_each_current(tmp_path):
+    text = """{"socd_recording":1,"snapshot":{}}
+[0.5,null,21.0,null,null,"inf",0,[3.1,3.2]]
+[0.7,null,null,null,null,"inf",2,[3.3]]
+[1.0,-2.0,null,null,null,"inf",0,[]]
+[2.0,-3.0,null,null,null,"inf",1,[3.4,null]]
+[3.0,-3"""
+    log, report = read(tmp_path, text)
+    np.testing.assert_array_equal([log.time_s, log.current_a], [[1, 2], [-2, -3]])
+    np.testing.assert_array_equal(log.cell_voltages_v, [[3.1, 3.2, 3.3], [np.nan, 3.4, np.nan]])
+    np.testing.assert_array_equal(log.temperature_c, 21)
+    assert report.warnings == ["dropped 1 row: not a whole sample (first at line 6)"]
+    with pytest.raises(InputError, match="newer socd"):
+        read(tmp_path, text.replace(":1,", ":2,"))
 
 
 def test_a_matrix_of_voltages_is_a_pack(tmp_path):

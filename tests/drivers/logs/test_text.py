@@ -48,6 +48,7 @@ HABITS = {
     "thousands-spaces": GROUPED.translate(str.maketrans(",.", "\u00a0,")),
     "minus-sign": CLEAN.replace("-", "\u2212"),
     "titles": 'Test 7, time, current and voltage\n\n"Cell",3,4.2\n,,,\n' + CLEAN,
+    "settings-table": "Time,Voltage,Current\n3600,4.2,3\n\n" + CLEAN,
     "empty-rows": CLEAN.replace("\n", "\n\n") + ",,,\n ,,,\n",
     "padding": CLEAN.replace(",", " , "),
     "aligned": "# " + table().replace(",", "    "),
@@ -150,6 +151,7 @@ def test_the_size_of_blocks_changes_nothing(tmp_path, monkeypatch, piece_bytes):
     [
         (b"", "is empty"),
         (HEADER + "\n", "no rows"),
+        (CLEAN + "time_s,voltage_v,current_a\n200,3.7,0\n", f"line {ROWS + 2} starts another"),
         ("Dear diary\n", "no table"),
         (bytes(range(256)) * 20, "binary"),
         (b"BIO-LOGIC MODULAR FILE\x1a", "export it as text"),
