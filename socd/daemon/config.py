@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from msgspec import Meta, Struct, field
 from msgspec.structs import replace
@@ -111,26 +111,17 @@ class Config(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
             pack.check()
         if twice := _repeated(pack.name for pack in self.packs):
             raise InputError(f"two packs are named {twice}: give each [[pack]] its own `name`")
-        if twice := _repeated(source.serial for pack in self.packs for source in pack.sources):
-            raise InputError(f"two sources have serial = {twice!r}: give each its own port")
+        sources = [source for pack in self.packs for source in pack.sources]
+        adapters = [s.can for s in sources if s.can and s.can.startswith("slcan:")]
+        if twice := _repeated([*adapters, *(source.serial for source in sources)]):
+            raise InputError(f"two sources read {twice}, which only one can: remove the other")
         if twice := _repeated(pack.send_can for pack in self.packs):
             raise InputError(f"two packs have send_can = {twice!r}, but a bus has room for one")
 
 
 def read_config(path: Path) -> Config:
     """Read a file. It may be incomplete until flags have been applied."""
-    data = read_toml(path)
-    for pack in _tables(data, "pack"):
-        _tables(pack, "source")
-    return check(data, Config, str(path)).relative_to(path.parent)
-
-
-def _tables(parent: dict[str, Any], key: str) -> list[dict[str, Any]]:
-    """Take `[key]` to mean one `[[key]]`, in place."""
-    if isinstance(parent.get(key), dict):
-        parent[key] = [parent[key]]
-    tables = parent.get(key)
-    return [t for t in tables if isinstance(t, dict)] if isinstance(tables, list) else []
+    return check(read_toml(path), Config, str(path)).relative_to(path.parent)
 
 
 def _inside(folder: Path, path: str) -> str:

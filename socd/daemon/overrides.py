@@ -16,10 +16,15 @@ _LINKS = ("replay", "serial", "can")
 
 def override(config: Config, flags: dict[str, Any]) -> Config:
     """Apply the flags that were given, each under its key's name, and check the result."""
+    for key, value in flags.items():
+        # As from an unset shell variable. Going on without it would hide the mistake.
+        if value == "" and key != "pack":
+            raise InputError(f"{_flag(key)} is empty: give it a value, or leave it out")
     config = replace(config, packs=_override_packs(config.packs, flags))
     if "replay" in flags:
         # A replay is not the battery whose state and recordings the file points to.
-        config = replace(config, state_dir=None, record=None)
+        record = config.record if "record" in flags else None
+        config = replace(config, state_dir=None, record=record)
     config = replace(config, **_among(flags, "state_dir", "log_level"))
     if url := flags.get("mqtt"):
         config = replace(config, mqtt=replace(config.mqtt or MqttSettings(url), url=url))
@@ -55,8 +60,8 @@ def _override_sources(
         base = _still_valid(sources[0], flags) if len(sources) == 1 else SourceConfig()
         return (replace(base, **flags),)
     if flags and len(sources) > 1:
-        flag = next(iter(flags)).replace("_", "-")
-        raise InputError(f"the pack has several sources: set --{flag} in the file, for one of them")
+        flag = _flag(next(iter(flags)))
+        raise InputError(f"the pack has several sources: set {flag} in the file, for one of them")
     return tuple(replace(source, **flags) for source in sources)
 
 
@@ -73,3 +78,7 @@ def _still_valid(source: SourceConfig, flags: dict[str, Any]) -> SourceConfig:
 
 def _among(flags: dict[str, Any], *keys: str) -> dict[str, Any]:
     return {key: flags[key] for key in keys if key in flags}
+
+
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")

@@ -1,0 +1,34 @@
+"""`socd check`."""
+
+import sys
+
+import click
+
+from socd.cli.daemon_flags import daemon_flags
+from socd.daemon.config import Config
+
+_COLOURS = {"ok": "green", "note": "yellow", "FAIL": "red"}
+
+
+@click.command()
+@click.option(
+    "--wait-s",
+    type=click.FloatRange(0, min_open=True),
+    default=12.0,
+    show_default=True,
+    help="The longest time to listen to the sources.",
+)
+@daemon_flags
+def command(config: Config, wait_s: float) -> None:
+    """Diagnose the configuration, the link and the broker. Takes the flags of `socd run`.
+
+    Exits with 0 if all is well, 1 if a check fails and 2 if the settings are refused.
+    """
+    # This brings in numba, which --help can do without.
+    from socd.daemon.diagnosis.report import diagnose
+
+    failed = False
+    for verdict, subject, text in diagnose(config, wait_s):
+        click.echo(f"{click.style(verdict.ljust(4), fg=_COLOURS[verdict])}  {subject}: {text}")
+        failed |= verdict == "FAIL"
+    sys.exit(1 if failed else 0)

@@ -1,0 +1,71 @@
+"""The flags that `socd run` and `socd check` share."""
+
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+
+from socd.cli.log_flags import log_flags
+from socd.daemon.config import Config, LogLevel, read_config
+from socd.daemon.overrides import override
+from socd.filters.catalogue import DEFAULT_FILTER, FILTERS
+from socd_drivers.logs.options import DEFAULT_OPTIONS, LogOptions
+from socd_drivers.protocols.catalogue import PROTOCOLS
+
+_BUS = "INTERFACE:CHANNEL"
+_FLAGS: dict[str, dict[str, Any]] = {
+    "--replay": {"metavar": "LOG", "help": "Replay a log, a CAN capture or a recording."},
+    "--speed": {"type": float, "help": "Replay this many times faster; inf does not wait."},
+    "--serial": {"metavar": "PORT", "help": "Read a serial port or a pyserial URL."},
+    "--can": {"metavar": _BUS, "help": "Read a CAN bus, such as socketcan:can0."},
+    "--protocol": {"metavar": "NAME", "help": f"The device's protocol: {', '.join(PROTOCOLS)}."},
+    "--baud": {"type": int, "help": "The serial rate, if it is not the protocol's usual one."},
+    "--bitrate": {"type": int, "help": "The CAN rate, for adapters that must be told."},
+    "--address": {"type": int, "help": "The BMS's address, for protocols that have one."},
+    "--dbc": {"metavar": "FILE", "help": "Decode CAN with this DBC."},
+    "--mapping": {"metavar": "FILE", "help": "Which signals of the DBC hold the readings."},
+    "--clock": {"type": click.Choice(["host", "frames"]), "help": "Whose time samples carry."},
+    "--invert-current": {"is_flag": True, "help": "The source calls discharge positive."},
+    "--pack": {"metavar": "NAME", "help": "Name the pack, or run only this one of several."},
+    "--cell": {"metavar": "NAME_OR_FILE", "help": "The cell profile."},
+    "--capacity-ah": {"type": float, "help": "Scale the profile to cells of this capacity."},
+    "--series": {"type": int, "help": "Cells in series. By default, as many as report."},
+    "--initial-soc": {"type": float, "help": "SOC from 0 to 1, where there is no saved state."},
+    "--initial-soc-std": {"type": float, "help": "The standard deviation of --initial-soc."},
+    "--filter": {
+        "metavar": "NAME",
+        "help": f"One of {', '.join(FILTERS)}. By default, {DEFAULT_FILTER}.",
+    },
+    "--mqtt": {"metavar": "URL", "help": "Publish to mqtt://HOST:PORT, or mqtts:// for TLS."},
+    "--listen": {"metavar": "HOST:PORT", "help": "Serve metrics and the status page here."},
+    "--send-can": {"metavar": _BUS, "help": "Send each estimate on this bus, for a bench."},
+    "--state-dir": {"metavar": "DIR", "help": "Keep the state here across restarts."},
+    "--record": {"metavar": "DIR", "help": "Record samples here, for --replay."},
+    "--log-level": {"type": click.Choice(get_args(LogLevel)), "help": "How much to log."},
+}
+
+
+def daemon_flags(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the daemon's flags to a command, which gets the file and the flags as one `config`."""
+
+    @wraps(command)
+    def gather(path: Path | None, log_options: LogOptions, **flags: Any) -> Any:
+        keys = [flag.removeprefix("--").replace("-", "_") for flag in _FLAGS]
+        given = {key: value for key in keys if (value := flags.pop(key)) is not None}
+        if log_options != DEFAULT_OPTIONS:
+            given["log"] = log_options
+        return command(config=override(read_config(path) if path else Config(), given), **flags)
+
+    decorated = log_flags(gather)
+    for flag, settings in reversed(_FLAGS.items()):
+        click.option(flag, default=None, **settings)(decorated)
+    return click.option(
+        "-c",
+        "--config",
+        "path",
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        help="A TOML configuration. Flags override it.",
+    )(decorated)

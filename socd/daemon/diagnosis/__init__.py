@@ -1,0 +1,1 @@
+"""What `socd check` looks at. It changes no file and publishes nothing."""

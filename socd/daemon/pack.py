@@ -1,0 +1,99 @@
+"""One pack in the loop: a sample goes in, and a status is posted."""
+
+import time
+from collections.abc import Callable, Sequence
+
+from socd.daemon.feed import Feed
+from socd.daemon.precedence import Precedence
+from socd.daemon.reporter import Reporter
+from socd.daemon.tracker import Tracker
+from socd.outputs.status import DEADLINE_S, PackStatus, StatusBoard, StepTimes
+from socd.pack.estimate import Estimate
+from socd.pack.estimator import REJECT_REASONS
+from socd_drivers.errors import InputError
+from socd_drivers.sample import Sample
+
+_NONE_REJECTED = dict.fromkeys(REJECT_REASONS, 0)
+
+# Takes the sample's time, the SOC and its deviation. It must not block.
+Send = Callable[[float, float, float], None]
+
+
+class Pack:
+    """Only the loop's thread calls its methods."""
+
+    def __init__(
+        self,
+        name: str,
+        feeds: Sequence[Feed],
+        tracker: Tracker,
+        board: StatusBoard,
+        reporter: Reporter,
+        send: Send | None,
+    ) -> None:
+        self.name, self.feeds = name, feeds
+        self._tracker, self._board, self._reporter, self._send = tracker, board, reporter, send
+        sources = [feed.source for feed in feeds]
+        self._precedence = Precedence(name, sources) if len(sources) > 1 else None
+        self._estimate: Estimate | None = None
+        self._estimated_at_s = self._stale_after_s = self._stepped_at_s = 0.0
+        self._step_times = StepTimes()
+        self._missed_deadlines = 0
+
+    def step(self, feed: Feed, sample: Sample, arrived_s: float) -> None:
+        """A step's time runs from the sample's arrival, so it includes waiting for the loop."""
+        if not feed.source.live:
+            # A replay runs ahead of the loop on purpose, and that wait is not lateness.
+            arrived_s = max(arrived_s, self._stepped_at_s)
+        feed.count(arrived_s)
+        if self._precedence:
+            sample = self._precedence.apply(feed.source, sample, arrived_s)
+        if (estimate := self._tracker.step(sample)) is not None:
+            feed.estimates.note(arrived_s)
+            self._estimate, self._estimated_at_s = estimate, arrived_s
+            self._stale_after_s = feed.estimates.limit_s
+            if self._send:
+                self._send(sample.time_s, estimate.soc, estimate.soc_std)
+        self._stepped_at_s = time.monotonic()
+        duration_s = self._stepped_at_s - arrived_s
+        self._step_times = self._step_times.adding(duration_s)
+        self._missed_deadlines += duration_s > DEADLINE_S
+        self._post()
+
+    def tick(self, now_s: float) -> None:
+        """What must go on while no sample comes."""
+        if (keeper := self._tracker.keeper) and keeper.is_due(now_s):
+            self._save()
+        self._reporter.review(self._post(), now_s)
+
+    def finish(self, now_s: float) -> None:
+        self._save()
+        self._reporter.summarise(self._post(), now_s)
+
+    def require_estimate(self) -> None:
+        """A replay that ends without one has not done its job."""
+        if self._estimate is None:
+            raise InputError(
+                f"pack {self.name}: the replay gave no estimate, which takes a current and a "
+                "voltage that fits the cell: check --cell and --series, or try `socd check`"
+            )
+
+    def _save(self) -> None:
+        if (keeper := self._tracker.keeper) and self._estimate:
+            keeper.save(self._tracker.estimator, self._estimated_at_s)
+
+    def _post(self) -> PackStatus:
+        keeper = self._tracker.keeper
+        status = PackStatus(
+            self.name,
+            self._estimate,
+            self._estimated_at_s,
+            self._stale_after_s,
+            tuple([feed.status() for feed in self.feeds]),
+            _NONE_REJECTED | dict(self._tracker.estimator.rejected),
+            self._step_times,
+            self._missed_deadlines,
+            keeper.saver.status if keeper else None,
+        )
+        self._board.post(status)
+        return status

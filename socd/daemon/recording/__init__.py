@@ -1,0 +1,1 @@
+"""Samples on disk, from which a replay gives the same estimates."""

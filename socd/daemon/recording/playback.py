@@ -1,0 +1,33 @@
+"""Putting the estimator where it was when a recording began."""
+
+import logging
+
+from msgspec.structs import asdict, replace
+
+from socd.daemon.recording.lines import Header, Settings
+from socd.daemon.snapshot import load_snapshot
+from socd.pack.estimator import PackEstimator
+from socd_drivers.errors import InputError
+
+log = logging.getLogger(__name__)
+
+
+def replay_settings(header: Header, given: Settings) -> Settings:
+    """Whatever the user has not set is as it was recorded."""
+    return replace(header.settings, **{k: v for k, v in asdict(given).items() if v is not None})
+
+
+def take_up(header: Header, estimator: PackEstimator, settings: Settings) -> bool:
+    """Give the estimator the recorded state, unless it was built with other settings."""
+    recorded = asdict(header.settings)
+    if changed := [key for key, value in asdict(settings).items() if value != recorded[key]]:
+        reason = f"it was recorded with another {' and '.join(changed)}"
+    else:
+        try:
+            estimator.resume(load_snapshot(header.snapshot))
+        except (InputError, ValueError) as error:
+            reason = str(error)
+        else:
+            return True
+    log.warning("%s: the replay does not use the recorded state, as %s", header.pack, reason)
+    return False

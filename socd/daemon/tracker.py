@@ -1,0 +1,93 @@
+"""One pack's estimator, with what may change its state: restarts and recordings."""
+
+import hashlib
+
+import msgspec
+from msgspec.structs import replace
+
+from socd.daemon.cadence import Cadence
+from socd.daemon.config import PackConfig
+from socd.daemon.recording.lines import Header, RecordedSample, Settings
+from socd.daemon.recording.playback import replay_settings, take_up
+from socd.daemon.recording.recorder import Recorder
+from socd.daemon.state.keeper import StateKeeper
+from socd.filters.catalogue import DEFAULT_FILTER
+from socd.model.profile import CellProfile
+from socd.pack.estimate import Estimate
+from socd.pack.estimator import PackEstimator
+from socd_drivers.sample import Sample
+
+# Over a gap up to this long, the next current is a better guess than none.
+_BRIDGED_GAP_S = 30.0
+
+
+class Tracker:
+    """Building it compiles the filter. Set `keeper` and `recorder` before the first step.
+
+    No charge is counted over a gap longer than `max_gap_s`. If that is None, it follows the rate
+    at which currents come.
+    """
+
+    def __init__(self, pack: PackConfig, profile: CellProfile, max_gap_s: float | None) -> None:
+        self._profile = profile
+        digest = hashlib.sha256(msgspec.json.encode(profile)).hexdigest()[:12]
+        self._given = Settings(
+            f"{profile.name} {digest}",
+            pack.series,
+            pack.capacity_ah,
+            pack.filter,
+            pack.initial_soc,
+            pack.initial_soc_std,
+        )
+        self.settings = replace(self._given, filter=pack.filter or DEFAULT_FILTER)
+        self.estimator = self.new_estimator()
+        self.keeper: StateKeeper | None = None
+        self.recorder: Recorder | None = None
+        self._currents = Cadence(0.0)
+        self._shortest_outage_s = max_gap_s or max(_BRIDGED_GAP_S, pack.stale_after_s or 0.0)
+        self._follows_rate = max_gap_s is None
+        self._has_estimated = False
+
+    def new_estimator(self) -> PackEstimator:
+        settings = self.settings
+        return PackEstimator(
+            self._profile,
+            series=settings.series,
+            capacity_ah=settings.capacity_ah,
+            initial_soc=settings.initial_soc,
+            initial_soc_std=settings.initial_soc_std,
+            filter=settings.filter or DEFAULT_FILTER,
+        )
+
+    def step(self, sample: Sample) -> Estimate | None:
+        """The estimate, if this sample brings one that may be published."""
+        if self.keeper and (replacement := self.keeper.estimator_for(sample)):
+            self._change_to(replacement)
+        if isinstance(sample, RecordedSample):
+            if sample.header:
+                self._follow(sample.header)
+            max_gap_s = sample.max_gap_s
+        else:
+            max_gap_s = max(self._shortest_outage_s, self._currents.limit_s)
+            if self._follows_rate and sample.current_a is not None:
+                self._currents.note(sample.time_s)
+        if self.recorder:
+            self.recorder.record(sample, max_gap_s, self.estimator.snapshot)
+        self.estimator.max_gap_s = max_gap_s
+        estimate = self.estimator.step(sample)
+        self._has_estimated |= estimate is not None
+        return None if self.keeper and self.keeper.in_doubt else estimate
+
+    def _follow(self, header: Header) -> None:
+        """A recording begins, or goes on after a break."""
+        self.settings = replay_settings(header, self._given)
+        estimator = self.new_estimator()
+        if not take_up(header, estimator, self.settings) and self._has_estimated:
+            estimator = self.estimator
+            estimator.restore(estimator.snapshot(), None)
+        self._change_to(estimator)
+
+    def _change_to(self, estimator: PackEstimator) -> None:
+        self.estimator = estimator
+        if self.recorder:
+            self.recorder.begin_run(self.settings)

@@ -1,0 +1,61 @@
+import time
+from contextlib import ExitStack, contextmanager
+
+import pytest
+
+from socd.daemon.assembly import assemble
+from socd.daemon.config import Config
+from socd.daemon.loop import Loop
+from socd.daemon.notify import Notifier
+from socd.daemon.overrides import override
+from socd.daemon.pack import Pack
+
+DEFAULTS = {"cell": "samsung-30t", "listen": "127.0.0.1:0"}
+
+
+@pytest.fixture
+def replay(monkeypatch):
+    """Run a whole daemon in this process, at full speed. Returns every estimate it posted."""
+
+    def run(log, config=None, **flags):
+        estimates = []
+        post = Pack._post
+
+        def watch(pack):
+            status = post(pack)
+            if status.estimate and not (estimates and estimates[-1] is status.estimate):
+                estimates.append(status.estimate)
+            return status
+
+        flags = {key: str(v) if hasattr(v, "parts") else v for key, v in flags.items()}
+        flags = DEFAULTS | {"replay": str(log), "speed": float("inf")} | flags
+        with monkeypatch.context() as patch, ExitStack() as stack:
+            patch.setattr(Pack, "_post", watch)
+            daemon = assemble(override(config or Config(), flags), stack)
+            Loop(daemon.packs, Notifier()).run()
+        return estimates
+
+    return run
+
+
+@pytest.fixture
+def by_hand():
+    """A daemon without its loop. The test steps its one pack, as if from a live link."""
+
+    @contextmanager
+    def start(config=None, **flags):
+        flags = DEFAULTS | {"serial": "loop://"} | flags
+        with ExitStack() as stack:
+            daemon = assemble(override(config or Config(), flags), stack)
+            (pack,) = daemon.packs
+
+            def step(sample):
+                before = daemon.board.pack(pack.name).estimate
+                pack.step(pack.feeds[0], sample, time.monotonic())
+                after = daemon.board.pack(pack.name).estimate
+                return None if after is before else after
+
+            yield step
+            pack.finish(time.monotonic())
+
+    return start
