@@ -1,0 +1,107 @@
+"""The flags that `socd simulate` and `socd bench` share: the battery to play, and its faults."""
+
+import math
+import signal
+from collections.abc import Callable
+from dataclasses import fields
+from functools import wraps
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+import click
+
+from socd.bench.scenario import Scenario
+from socd.cli.log_flags import log_flags
+from socd.simulation.loads import LOADS
+from socd_drivers.emulator.faults import Faults
+from socd_drivers.sample import MAX_CELLS
+
+
+class Number(click.FloatRange):
+    """click's own range lets NaN through."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if math.isnan(number):
+            self.fail(f"{value} is not a number.", param, ctx)
+        return number
+
+
+FRACTION, POSITIVE = Number(0, 1), Number(0, min_open=True)
+
+
+def _silences(
+    ctx: click.Context, flag: click.Parameter, values: tuple[str, ...]
+) -> tuple[tuple[float, float], ...]:
+    if any(value.count(":") != 1 for value in values):
+        raise click.BadParameter("write it as START:DURATION in seconds, such as 60:10")
+    pairs = (value.split(":") for value in values)
+    return tuple((Number(0)(start, flag, ctx), POSITIVE(span, flag, ctx)) for start, span in pairs)
+
+
+def _rate(flag: str, name: str, text: str) -> Callable[..., Any]:
+    return click.option(flag, name, type=FRACTION, default=0.0, metavar="P", help=text)
+
+
+_FLAGS = [
+    click.argument("log", required=False, type=click.Path(path_type=Path)),
+    click.option("--cell", metavar="NAME_OR_FILE", help="The cell profile."),
+    click.option(
+        "--series",
+        type=click.IntRange(1, MAX_CELLS),
+        help="Cells in series: 4 in a simulated pack by default. A log's one cell is repeated.",
+    ),
+    click.option(
+        "--capacity-ah",
+        type=Number(0, 1e6, min_open=True),
+        help="A cell's capacity, if it is not the profile's.",
+    ),
+    click.option(
+        "--true-soc",
+        type=FRACTION,
+        help="The true SOC at the start. By default 0.8, or a log's own SOC column.",
+    ),
+    click.option("--load", type=click.Choice(list(LOADS)), help="A simulated pack's duty."),
+    click.option("--duration-s", type=POSITIVE, help="Stop after this much of the battery's time."),
+    _rate("--spikes", "spike_rate", "The chance that a cell voltage is 50 to 500 mV off."),
+    click.option("--offset-a", type=Number(-1e4, 1e4), default=0.0, help="Add to the current."),
+    _rate("--lose", "loss_rate", "The chance that a frame is lost."),
+    _rate("--corrupt", "corruption_rate", "The chance that a frame is damaged."),
+    click.option(
+        "--silence",
+        "silences_s",
+        multiple=True,
+        metavar="START:DURATION",
+        callback=_silences,
+        help="Send nothing for a while, in seconds. May be repeated.",
+    ),
+    click.option(
+        "--seed", type=click.IntRange(0), default=0, help="Seeds the pack and the faults."
+    ),
+]
+
+
+def scenario_flags(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the flags to a command, which gets them as `scenario` and `faults`."""
+
+    @wraps(command)
+    def gather(**flags: Any) -> Any:
+        faults = Faults(**{field.name: flags.pop(field.name) for field in fields(Faults)})
+        flags["seed"] = faults.seed
+        scenario = Scenario(**{field.name: flags.pop(field.name) for field in fields(Scenario)})
+        return command(scenario=scenario, faults=faults, **flags)
+
+    decorated = log_flags(gather)
+    for flag in reversed(_FLAGS):
+        flag(decorated)
+    return decorated
+
+
+def stop_on_signals() -> Event:
+    stop = Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    return stop

@@ -1,0 +1,79 @@
+"""`socd simulate`."""
+
+import shlex
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import click
+
+from socd.bench.scenario import Scenario
+from socd.bench.simulate import simulate
+from socd.cli.scenario_flags import POSITIVE, scenario_flags, stop_on_signals
+from socd_drivers.emulator.faults import Faults
+from socd_drivers.emulator.player import Player
+from socd_drivers.errors import InputError, LinkError
+from socd_drivers.logs.writer import open_output
+from socd_drivers.protocols.catalogue import PROTOCOLS
+from socd_drivers.sources import SourceConfig
+
+
+@click.command()
+@click.option("--protocol", metavar="NAME", help=f"The device to play: {', '.join(PROTOCOLS)}.")
+@click.option("--pty", type=click.Path(path_type=Path), help="Name the pseudo-terminal.")
+@click.option("--serial", metavar="PORT", help="Play on this port instead.")
+@click.option("--can", metavar="INTERFACE:CHANNEL", help="Play on this bus instead.")
+@click.option("--baud", type=int, help="The serial rate, if it is not the protocol's usual one.")
+@click.option("--bitrate", type=int, help="The CAN rate, for adapters that must be told.")
+@click.option("--address", type=int, help="The BMS's address, for protocols that have one.")
+@click.option("--dbc", metavar="FILE", help="Send the messages of this DBC.")
+@click.option("--mapping", metavar="FILE", help="Which signals of the DBC hold the readings.")
+@click.option("--speed", type=POSITIVE, default=1.0, help="Play this many times faster.")
+@click.option(
+    "--truth",
+    type=click.Path(dir_okay=False, readable=False, path_type=Path),
+    help="Record the true SOC in this CSV file; - is standard output.",
+)
+@scenario_flags
+def command(
+    scenario: Scenario,
+    faults: Faults,
+    pty: Path | None,
+    speed: float,
+    truth: Path | None,
+    **device: Any,
+) -> None:
+    """Play LOG, or a simulated pack of --cell, as a BMS on a pseudo-terminal.
+
+    \b
+    socd simulate --protocol jbd --cell a123-26650 --pty /tmp/bms
+    socd run --serial /tmp/bms --protocol jbd --cell a123-26650
+    """
+    config = SourceConfig(**device)
+    if sum(map(bool, (pty, config.serial, config.can))) > 1:
+        raise InputError("give only one of --pty, --serial and --can")
+    if config.serial or config.can:
+        config.check()
+    player = Player(config, faults, speed, pty)
+    if speed != 1 and not player.device.follows_samples:
+        raise InputError(
+            f"{config.protocol_name} carries no time, so charge would be miscounted: "
+            "remove --speed, or use protocol line or dbc"
+        )
+    first, moments = scenario.begin(needs_truth=truth is not None)
+    player.check(first.sample)
+    stop = stop_on_signals()
+    with ExitStack() as stack:
+        inputs = [*scenario.files(), *(Path(p) for p in (device["dbc"], device["mapping"]) if p)]
+        file = stack.enter_context(open_output(truth, keep=inputs)) if truth else None
+        stack.callback(player.link.close)
+        try:
+            player.link.open()
+            flags = [f"--{player.protocol.link}", player.link.name]
+            flags += ["--protocol", config.protocol_name, *["--clock", "frames"] * (speed != 1)]
+            click.echo(f"Playing for: socd run {shlex.join(flags)}", err=True)
+            simulate(player, moments, file, stop)
+        except LinkError as error:
+            # Closed first, so that the truth so far is kept.
+            stack.close()
+            raise click.ClickException(str(error)) from error

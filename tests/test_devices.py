@@ -1,0 +1,116 @@
+"""From an emulated device, through the installed daemon, to a broker."""
+
+import math
+import subprocess
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from threading import Event
+
+import pytest
+
+from socd.model.profile import load_profile
+from socd.simulation.pack import SimulatedPack
+from socd_drivers.emulator.faults import Faults
+from socd_drivers.emulator.player import Player
+from socd_drivers.protocols.catalogue import PROTOCOLS
+from socd_drivers.sources import SourceConfig
+from tests.support.broker import Broker, Subscriber, wait_until
+from tests.support.links import STEADY, playing
+
+CELL = ["--cell", "samsung-30t"]
+STATE = "socd/battery/state"
+# A first start compiles the filter.
+START_S = 200
+
+
+@pytest.fixture
+def heard(tmp_path):
+    with Broker(tmp_path) as broker, Subscriber(broker) as subscriber:
+        subscriber.url = broker.url
+        yield subscriber
+
+
+@pytest.fixture
+def running(socd_path):
+    @contextmanager
+    def run(*args):
+        with subprocess.Popen([socd_path, *map(str, args)]) as process:
+            try:
+                yield
+            finally:
+                process.terminate()
+        assert process.returncode == 0
+
+    return run
+
+
+def source_flags(protocol, port):
+    link = (
+        ["--serial", port] if PROTOCOLS[protocol].link == "serial" else ["--can", f"slcan:{port}"]
+    )
+    return [*link, "--protocol", protocol]
+
+
+@pytest.fixture(scope="module")
+def discharge(tmp_path_factory):
+    """A log of six cells that have settled at 60 % under a small load."""
+    pack = SimulatedPack(load_profile("samsung-30t"), series=1, initial_soc=0.6)
+    rest_v = next(pack.samples())[0].cell_voltages_v[0]
+    path = tmp_path_factory.mktemp("log") / "steady.csv"
+    rows = "".join(f"{n / 10},-0.3,{rest_v - 0.005:.4f},21\n" for n in range(3000))
+    path.write_text("time_s,current_a,voltage_v,temperature_c\n" + rows)
+    return path
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_every_protocol(protocol, discharge, running, heard, tmp_path):
+    port = tmp_path / "port"
+    device = [discharge, "--protocol", protocol, "--pty", port, "--series", 6, "--true-soc", 0.25]
+    series = ["--series", 6] if protocol in ("vedirect", "pylontech") else []
+    with (
+        running("simulate", *device, *CELL),
+        running("run", *source_flags(protocol, port), *CELL, *series, "--mqtt", heard.url),
+    ):
+        state = heard.wait_for(STATE, lambda m: m.json["cell_count"] == 6, START_S).json
+    assert (state["soc"], state["current_a"]) == (pytest.approx(0.6, abs=0.03), -0.3)
+    if protocol != "orion":
+        assert (state["bms_soc"], state["temperature_c"]) == pytest.approx((0.25, 21), abs=0.002)
+
+
+@pytest.mark.parametrize("protocol", ["jbd", "foxbms"])
+def test_the_link_is_cut_and_restored(protocol, running, heard, tmp_path):
+    port = tmp_path / "port"
+    with running("run", *source_flags(protocol, port), *CELL, "--mqtt", heard.url):
+        for current_a in (-1.0, -2.0):
+            with playing(port, replace(STEADY, current_a=current_a), protocol=protocol):
+                heard.wait_for(STATE, lambda m, a=current_a: m.json["current_a"] == a, START_S)
+                heard.wait_for_latest("socd/battery/source", "online")
+            heard.wait_for_latest("socd/battery/source", "offline")
+
+
+def test_slcan_and_serial_give_the_soc_of_a_replay(socd, running, heard, tmp_path):
+    pack = SimulatedPack(load_profile("samsung-30t"), series=1, seed=3)
+    samples = [sample for sample, _ in pack.samples(120)]
+    # The last sample is told by its current.
+    samples[-1] = replace(samples[-1], current_a=0.123)
+    log = tmp_path / "drive.csv"
+    rows = [f"{s.time_s},{s.current_a},{s.cell_voltages_v[0]},{s.temperature_c}\n" for s in samples]
+    log.write_text("time_s,current_a,voltage_v,temperature_c\n" + "".join(rows))
+    flags = [*CELL, "--initial-soc", 0.5, "--mqtt", heard.url]
+
+    def last_soc(name):
+        return heard.wait_for(f"socd/{name}/state", lambda m: m.json["current_a"] == 0.123).json[
+            "soc"
+        ]
+
+    socd("run", "--replay", log, "--speed", "inf", "--pack", "replay", *flags)
+    assert last_soc("replay") > 0.7
+    for protocol in ("dbc", "line"):
+        player = Player(SourceConfig(protocol=protocol), Faults(), math.inf, tmp_path / protocol)
+        source = [*source_flags(protocol, tmp_path / protocol), "--clock", "frames"]
+        player.link.open()
+        with closing(player.link), running("run", *source, "--pack", protocol, *flags):
+            wait_until(lambda p=player: p.await_listener(0.02), timeout_s=START_S)
+            for sample in samples:
+                player.play(sample, Event())
+            assert last_soc(protocol) == pytest.approx(last_soc("replay"), abs=2e-4)
