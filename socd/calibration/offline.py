@@ -14,6 +14,12 @@ from socd_drivers.logs.writer import TIME_FORMAT, write_rows
 
 Columns = dict[str, Floats]
 
+# After time_s. Scripts may count on the order, so new columns go at the end.
+COLUMNS = (
+    *("soc", "soc_std", "display_soc", "soc_spread", "remaining_ah", "remaining_wh"),
+    *("capacity_ah", "capacity_std_ah", "soh", "current_offset_a", "current_a", "voltage_v"),
+)
+
 
 def estimate_blocks(
     estimator: PackEstimator, blocks: Iterable[Block], series: int
@@ -28,9 +34,9 @@ def estimate_blocks(
             "voltage_v": log.cell_voltages_v.sum(axis=1) if pack_v is None else pack_v,
         }
         columns = {"time_s": block.all_time_s}
-        for name, values in results.items():
+        for name in COLUMNS:
             columns[name] = np.full(len(block.kept), np.nan)
-            columns[name][block.kept] = values
+            columns[name][block.kept] = results[name]
         yield columns
 
 
@@ -49,7 +55,7 @@ def write_estimates(file: IO[bytes], blocks: Iterable[Columns]) -> int:
     for index, columns in enumerate(blocks):
         if index == 0:
             file.write(",".join(columns).encode() + b"\n")
-        formats = [TIME_FORMAT] + ["%.7g"] * (len(columns) - 1)
+        formats = [TIME_FORMAT] + ["%.6g"] * (len(columns) - 1)
         write_rows(file, np.column_stack(list(columns.values())), formats)
         estimated += int(np.isfinite(columns["soc"]).sum())
     return estimated

@@ -23,7 +23,7 @@ class Plot:
         if self._format not in _FORMATS:
             raise InputError(f"--plot {path}: end the name in .png, .svg or .pdf")
         require_extra("matplotlib", "plot", "--plot")
-        self._points = np.empty((0, len(_COLUMNS)))
+        self.points = np.empty((0, len(_COLUMNS)))
         self._stride, self._seen = 1, 0
 
     def watch(self, blocks: Iterable[Columns]) -> Iterator[Columns]:
@@ -31,16 +31,16 @@ class Plot:
             rows = np.column_stack([columns[name] for name in _COLUMNS])
             rows = rows[np.isfinite(columns["current_a"])]
             picked = rows[-self._seen % self._stride :: self._stride]
-            self._points = np.vstack([self._points, picked])
+            self.points = np.vstack([self.points, picked])
             self._seen += len(rows)
-            while len(self._points) > _MAX_POINTS:
-                self._points, self._stride = self._points[::2], 2 * self._stride
+            while len(self.points) > _MAX_POINTS:
+                self.points, self._stride = self.points[::2], 2 * self._stride
             yield columns
 
     def save(self, file: IO[bytes], title: str) -> None:
         from matplotlib.figure import Figure
 
-        time_s, soc, soc_std, current_a, voltage_v = self._points.T
+        time_s, soc, soc_std, current_a, voltage_v = self.points.T
         hours = (time_s - time_s[0]) / 3600
         figure = Figure(figsize=(9, 7), layout="constrained")
         top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[2, 1, 1])

@@ -1,5 +1,6 @@
 """`socd estimate`."""
 
+import math
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -67,6 +68,8 @@ def command(
     from socd.model.profile import load_profile
     from socd.pack.estimator import PackEstimator
 
+    if max_gap_s is not None and math.isnan(max_gap_s):
+        raise InputError("--max-gap-s must be a number of seconds")
     picture = Plot(plot) if plot else None
     profile = load_profile(cell)
     with ExitStack() as stack:

@@ -192,6 +192,11 @@ def _temperature(survey: Survey, warn: Warn) -> Channel | None:
     sound = [channel for channel in channels if -60 < typical(channel.first) < 120]
     unknown = [channel for channel in channels if np.isnan(typical(channel.first))]
     if chosen := sound or unknown:
+        if (chosen[0].first == 0).all():
+            warn(
+                f"the temperature {chosen[0].label} starts as a flat zero; "
+                "if it has no sensor, add --column temperature=none"
+            )
         if not chosen[0].stated and typical(chosen[0].first) > 65:
             warn(f"the temperature {chosen[0].label} is high; is it --unit temperature=F?")
         return chosen[0]

@@ -146,6 +146,14 @@ def test_a_missing_sensor_is_no_temperature(tmp_path):
     assert "temperature_c" in report.warnings[0]
 
 
+def test_a_flat_zero_is_read_with_a_warning_and_can_be_left_out(tmp_path):
+    text = table(PLAIN | {"temperature_c": 0})
+    log, report = read(tmp_path, text)
+    assert set(log.temperature_c) == {0}
+    assert "--column temperature=none" in report.warnings[0]
+    assert_is_the_log(read(tmp_path, text, columns={"temperature": "none"})[0], temperature=False)
+
+
 @pytest.mark.parametrize("current", [-AMPS, abs(AMPS)], ids=["inverted", "unsigned"])
 @pytest.mark.parametrize(
     "witness",
