@@ -19,13 +19,15 @@ from socd_drivers.sources.base import ConfiguredSource
 from socd_drivers.sources.clock import ForwardClock
 from socd_drivers.sources.config import SourceConfig
 from socd_drivers.sources.pacing import Pacer
+from socd_drivers.text import detect_encoding
 
-# python-can's reader for each format, and how a file in that format begins.
+_BINARY = "BLFReader"
+_HEAD_SIZE = 4096
+# python-can's reader for each text format, and how a file in that format begins.
 _SIGNATURES = {
-    "BLFReader": rb"\ALOGG",
-    "CanutilsLogReader": rb"(?m)^\W*\(\d+\.\d+\) +\S+ +[0-9A-Fa-f]+#",
-    "ASCReader": rb"(?mi)^base +(hex|dec) +timestamps",
-    "TRCReader": rb"(?mi)^\W*;(\$FILEVERSION=|.*Message Number)",
+    "CanutilsLogReader": r"(?m)^\W*\(\d+\.\d+\) +\S+ +[0-9A-Fa-f]+#",
+    "ASCReader": r"(?mi)^base +(hex|dec) +timestamps",
+    "TRCReader": r"(?mi)^\W*;(\$FILEVERSION=|.*Message Number)",
 }
 
 
@@ -35,10 +37,13 @@ def capture_format(path: Path) -> str | None:
         if not path.is_file():
             return None
         with _open(path) as file:
-            head = file.read(2048)
+            head = file.read(_HEAD_SIZE)
     except (OSError, EOFError, zlib.error):
         return None
-    return next((name for name, start in _SIGNATURES.items() if re.search(start, head)), None)
+    if head.startswith(b"LOGG"):
+        return _BINARY
+    text = head.decode(detect_encoding(head), "replace")
+    return next((name for name, start in _SIGNATURES.items() if re.search(start, text)), None)
 
 
 def _open(path: Path) -> IO[bytes]:
@@ -101,8 +106,11 @@ class CaptureSource(ConfiguredSource):
 
         count = 0
         with _open(self._path) as file:
-            binary = self._reader == "BLFReader"
-            stream = file if binary else io.TextIOWrapper(file, "utf-8-sig", errors="replace")
+            encoding = detect_encoding(file.read(_HEAD_SIZE))
+            file.seek(0)
+            stream = (
+                file if self._reader == _BINARY else io.TextIOWrapper(file, encoding, "replace")
+            )
             while True:
                 try:
                     reader = getattr(can, self._reader)(stream)

@@ -16,15 +16,15 @@ class ReplaySource(ConfiguredSource):
     """Samples carry the log's own time."""
 
     def __init__(self, config: SourceConfig, path: str) -> None:
-        self._reader = open_log(path, config.log)
-        step_s = self._reader.report.step_s if len(self._reader.first) > 1 else 1.0
+        self.reader = open_log(path, config.log)
+        step_s = self.reader.report.step_s if len(self.reader.first) > 1 else 1.0
         super().__init__(config, "replay", period_s=step_s / config.speed, live=False)
         self._pacer = Pacer(config.speed)
 
     def _read(self, stop: Event) -> Iterator[Sample]:
         self.connected = True
-        for block in self._reader.blocks():
-            dropped = self._reader.report.dropped
+        for block in self.reader.blocks():
+            dropped = self.reader.report.dropped
             self.rejected["time_backwards"] = dropped[BACKWARD]
             self.rejected["malformed"] = dropped.total() - dropped[BACKWARD]
             for sample in log_samples(block):

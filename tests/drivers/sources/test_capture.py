@@ -52,6 +52,12 @@ def test_formats(tmp_path, suffix):
     assert millivolts(samples[-1]) == millivolts(STEADY)
 
 
+def test_a_capture_that_a_windows_shell_saved(tmp_path):
+    path = own_frames(tmp_path / "bus.log")
+    path.write_text(path.read_text(), "utf-16", newline="\r\n")
+    assert len(replay(path)[1]) == 3
+
+
 def test_time_from_the_frames(tmp_path):
     _, samples = replay(own_frames(tmp_path / "bus.log"), clock="frames")
     assert [s.time_s for s in samples] == [50, 52, 54]

@@ -17,7 +17,7 @@ class Signals(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=T
     # Raw values that other signals of the frame must have. {signal} is the reading's own name.
     valid_if: dict[str, int] = {}
     # For frames that number their cells: the signal, its first value, and the cells for each step.
-    index: str | None = None
+    index: Annotated[str, msgspec.Meta(min_length=1)] | None = None
     index_from: int = 0
     index_step: Annotated[int, msgspec.Meta(ge=1)] = 1
 
