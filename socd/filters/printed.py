@@ -1,0 +1,103 @@
+"""Eqs. 37 and 38 as the paper prints them, kept for comparison."""
+
+import math
+
+from socd.filters.criteria import MAX_ITERATIONS, TOLERANCE
+from socd.filters.state import N
+from socd.jit import compiled
+from socd.model.tables import Record
+
+SINGULAR = 1e-12
+
+
+@compiled
+def _add_kernel(scratch: Record, share: float, alpha: float, beta: float) -> None:
+    """Omega += l (Delta' Delta + Lambda' Lambda), for one kernel."""
+    error, pairs, omega = scratch.error, scratch.pairs, scratch.omega
+    height = alpha / (2 * beta * math.gamma(1 / alpha))
+    factor = share * alpha / beta**alpha
+    for i in range(N + 1):
+        for j in range(i + 1):
+            gap = abs(error[i] - error[j])
+            pairs[i, j] = height * math.exp(-((gap / beta) ** alpha)) * gap ** (alpha - 2)
+            pairs[j, i] = pairs[i, j]
+    for i in range(N + 1):
+        row_sum = 0.0
+        for k in range(N + 1):
+            row_sum += pairs[i, k]
+            for j in range(N + 1):
+                omega[i, j] += factor * pairs[k, i] * pairs[k, j]
+        omega[i, i] += factor * row_sum**2
+
+
+@compiled
+def _solve(scratch: Record) -> bool:
+    """Leave (W' Omega W)^-1 W' Omega D / innovation in the last column; False if singular."""
+    omega, system, loading = scratch.omega, scratch.system, scratch.loading
+    for i in range(N):
+        system[i, N] = omega[i, N] + loading[i] * omega[N, N]
+        for j in range(N):
+            system[i, j] = omega[i, j] + loading[i] * omega[N, j] + system[i, N] * loading[j]
+    for k in range(N):
+        pivot = system[k, k]
+        if not SINGULAR * omega[k, k] < pivot < math.inf:
+            return False
+        for j in range(N + 1):
+            system[k, j] /= pivot
+        for i in range(N):
+            share = system[i, k] * (i != k)
+            for j in range(N + 1):
+                system[i, j] -= share * system[k, j]
+    return True
+
+
+@compiled
+def _iterate(config: Record, scratch: Record, innovation: float) -> bool:
+    gain, error = scratch.gain, scratch.error
+    for i in range(N):
+        gain[i] = 0.0
+    for _ in range(MAX_ITERATIONS):
+        error[N] = innovation
+        for i in range(N):
+            error[i] = -gain[i] * innovation
+            error[N] += scratch.loading[i] * error[i]
+        for i in range(N + 1):
+            for j in range(N + 1):
+                scratch.omega[i, j] = 0.0
+        _add_kernel(scratch, config.eta, config.alpha1, config.beta1)
+        _add_kernel(scratch, 1 - config.eta, config.alpha2, config.beta2)
+        if not _solve(scratch):
+            return False
+        change = 0.0
+        for i in range(N):
+            change += (scratch.system[i, N] - gain[i]) ** 2
+            gain[i] = scratch.system[i, N]
+        if change * innovation**2 < TOLERANCE**2:
+            break
+    return math.isfinite(change)
+
+
+@compiled
+def correct_as_printed(config: Record, cell: Record, scratch: Record, innovation: float) -> bool:
+    """Update the cell, or return False and leave it alone if the system is singular."""
+    if not _iterate(config, scratch, innovation):
+        return False
+    # Eq. 32: with T = I - gain loading', the new covariance is S (T T' + gain gain') S'.
+    gain, loading, inner = scratch.gain, scratch.loading, scratch.system
+    length2 = 1.0
+    for i in range(N):
+        length2 += loading[i] ** 2
+    for i in range(N):
+        for j in range(i + 1):
+            rest = (i == j) + gain[i] * (length2 * gain[j] - loading[j]) - loading[i] * gain[j]
+            for k in range(j):
+                rest -= inner[i, k] * inner[j, k]
+            inner[i, j] = rest / inner[j, j] if j < i else math.sqrt(max(rest, SINGULAR))
+    for i in range(N):
+        for j in range(N):
+            cell.x[i] += cell.root[i, j] * gain[j] * innovation
+            total = 0.0
+            for k in range(j, N):
+                total += cell.root[i, k] * inner[k, j]
+            cell.root[i, j] = total
+    return True

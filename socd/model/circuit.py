@@ -1,0 +1,141 @@
+"""The cell's equivalent circuit (Eqs. 1-4), compiled.
+
+Each RC pair is kept as the current through its resistor. Cells in series share those currents,
+so they are worked out once for the pack.
+"""
+
+import math
+
+import numpy as np
+
+from socd.jit import compiled
+from socd.model.profile import MAX_BRANCHES
+from socd.model.tables import (
+    COLDEST_C,
+    DEGREES_PER_ROW,
+    LOWEST_SOC,
+    OCV_POINTS,
+    OCV_STEP,
+    ROWS,
+    SOC_POINTS,
+    SOC_STEP,
+    Floats,
+    Record,
+)
+
+HEATING_S = 20.0
+
+LOAD = np.dtype(
+    [
+        ("branch_c", "f8", (MAX_BRANCHES,)),
+        ("current_c", "f8"),
+        ("heat_c2", "f8"),
+        ("surface_lead", "f8"),
+        # Where the core's temperature falls in the tables.
+        ("row", "i8"),
+        ("row_share", "f8"),
+    ],
+    align=True,
+)
+
+
+@compiled
+def settled(dt_s: float, time_constant_s: float) -> float:
+    """The share of a step that a first-order lag has followed after `dt_s` (Eq. 3)."""
+    return 1.0 if dt_s >= 40 * time_constant_s else 1 - math.exp(-dt_s / time_constant_s)
+
+
+@compiled
+def drive(current_c: float, knee_c: float) -> float:
+    """The current as a branch feels it: Butler-Volmer kinetics beyond its knee."""
+    return knee_c * math.asinh(current_c / knee_c) if knee_c > 0 else current_c
+
+
+@compiled
+def next_hysteresis(hysteresis: float, soc_change: float, span: float) -> float:
+    """From -1 to 1, retracing its path so that brief reversals leave no mark."""
+    return min(1.0, max(-1.0, hysteresis + 2 * soc_change / span))
+
+
+@compiled
+def _locate(position: float, points: int) -> tuple[int, float]:
+    position = min(max(position, 0.0), points - 1.0)
+    index = min(int(position), points - 2)
+    return index, position - index
+
+
+@compiled
+def advance_load(
+    model: Record, load: Record, dt_s: float, current_c: float, temperature_c: float
+) -> None:
+    """Move the branch currents and the core's temperature over one interval."""
+    load.current_c = current_c
+    load.heat_c2 += settled(dt_s, HEATING_S) * (current_c**2 - load.heat_c2)
+    core_c = temperature_c + model.heating_k * load.heat_c2
+    row, share = _locate((core_c - COLDEST_C) / DEGREES_PER_ROW, ROWS)
+    load.row, load.row_share, load.surface_lead = row, share, 0.0
+    for k in range(MAX_BRANCHES):
+        gap = drive(current_c, model.knee_c[k]) - load.branch_c[k]
+        load.branch_c[k] += settled(dt_s, model.time_constant_s[k]) * gap
+        lead = (1 - share) * model.surface_lead[row, k] + share * model.surface_lead[row + 1, k]
+        load.surface_lead += lead * load.branch_c[k]
+
+
+@compiled
+def at_temperature(column: Floats, load: Record) -> float:
+    """Interpolate a table over temperature alone."""
+    low: float = column[load.row]
+    return low + load.row_share * (column[load.row + 1] - low)  # type: ignore[no-any-return]
+
+
+@compiled
+def _bilinear(table: Floats, load: Record, index: int, share: float) -> float:
+    row = load.row
+    cold = table[row, index] + share * (table[row, index + 1] - table[row, index])
+    warm = table[row + 1, index] + share * (table[row + 1, index + 1] - table[row + 1, index])
+    return float(cold + load.row_share * (warm - cold))
+
+
+@compiled
+def look_up(table: Floats, load: Record, soc: float) -> float:
+    """Interpolate a table over temperature and surface SOC."""
+    index, share = _locate((soc + load.surface_lead) / SOC_STEP, SOC_POINTS)
+    return _bilinear(table, load, index, share)
+
+
+@compiled
+def open_circuit_v(model: Record, load: Record, soc: float) -> float:
+    """The OCV at the surface SOC."""
+    index, share = _locate((soc + load.surface_lead - LOWEST_SOC) / OCV_STEP, OCV_POINTS)
+    return _bilinear(model.ocv_v, load, index, share)
+
+
+@compiled
+def overpotential_v(model: Record, load: Record, soc: float) -> tuple[float, float]:
+    """The sum of the branch voltages, and the sum of their sizes."""
+    index, share = _locate((soc + load.surface_lead) / SOC_STEP, SOC_POINTS)
+    table, row, warmth = model.volts_per_c, load.row, load.row_share
+    total = size = 0.0
+    for k in range(MAX_BRANCHES):
+        cold = (1 - share) * table[row, index, k] + share * table[row, index + 1, k]
+        warm = (1 - share) * table[row + 1, index, k] + share * table[row + 1, index + 1, k]
+        volts = (cold + warmth * (warm - cold)) * load.branch_c[k]
+        total += volts
+        size += abs(volts)
+    return total, size
+
+
+@compiled
+def cell_voltage_v(
+    model: Record, load: Record, soc: float, hysteresis: float, resistance_ratio: float
+) -> float:
+    """The terminal voltage (Eq. 4)."""
+    rest_v = open_circuit_v(model, load, soc) + hysteresis * look_up(model.hysteresis_v, load, soc)
+    return rest_v + resistance_ratio * overpotential_v(model, load, soc)[0]
+
+
+@compiled
+def stored_energy_v(model: Record, soc: float) -> float:
+    """Watt-hours per amp-hour of capacity, from an arbitrary zero."""
+    index, share = _locate((soc - LOWEST_SOC) / OCV_STEP, OCV_POINTS)
+    return float((1 - share) * model.energy_v[index] + share * model.energy_v[index + 1])

@@ -1,0 +1,137 @@
+"""The cell profile: a versioned TOML file of tables over temperature (rows) and SOC."""
+
+import itertools
+import math
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+
+from socd.model.settings import Kernel, Noise
+from socd.tomlfile import check, read_toml
+from socd.tomlwrite import write_toml
+from socd_drivers.errors import InputError
+
+FORMAT = 1
+MAX_BRANCHES = 12
+SHIPPED = Path(__file__).parent / "cells"
+
+Positive = Annotated[float, msgspec.Meta(gt=0, le=1e9)]
+Size = Annotated[float, msgspec.Meta(ge=0, le=1e9)]
+Volts = Annotated[float, msgspec.Meta(gt=0, le=100)]
+Axis = Annotated[list[float], msgspec.Meta(min_length=1)]
+Table = list[list[Size]]
+
+
+class Ocv(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """The open-circuit voltage, midway between charge and discharge."""
+
+    soc: Annotated[list[float], msgspec.Meta(min_length=2)]
+    voltage_v: list[list[Volts]]
+
+
+class Branch(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """An RC pair, or with no time constant the series resistance."""
+
+    time_constant_s: Size
+    resistance_ohm: Table
+    # Above this C-rate the voltage grows with the logarithm of the current.
+    knee_c: Positive | None = None
+    # How far the surface SOC runs ahead per C through this branch, at each temperature.
+    surface_lead: list[Size] | None = None
+
+
+class Hysteresis(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """Half the gap between the curves, and the SOC travelled while crossing it."""
+
+    span: Positive
+    voltage_v: Table
+
+
+class CellProfile(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    """A cell's model, and the filter settings that suit it."""
+
+    format: int = FORMAT
+    name: str
+    credit: str = ""
+    capacity_ah: Positive
+    temperature_c: Axis
+    # The columns of every table but the OCV's.
+    soc: Axis
+    # The core is warmer than the sensor by this much per squared C-rate.
+    heating_k: Size = 0.0
+    # How far the model's voltage may be off for long.
+    error_v: Table | None = None
+    ocv: Ocv
+    hysteresis: Hysteresis | None = None
+    branch: Annotated[list[Branch], msgspec.Meta(min_length=1, max_length=MAX_BRANCHES)]
+    noise: Noise = Noise()
+    # By filter name.
+    kernel: dict[str, Kernel] = {}
+
+    def __post_init__(self) -> None:
+        for key, axis in (
+            ("temperature_c", self.temperature_c),
+            ("soc", self.soc),
+            ("ocv.soc", self.ocv.soc),
+        ):
+            if not all(map(math.isfinite, axis)) or not _rises(axis):
+                raise ValueError(f"`{key}` must hold numbers in rising order")
+            if key != "temperature_c" and not -0.5 <= axis[0] <= axis[-1] <= 1.5:
+                raise ValueError(f"`{key}` must hold fractions from 0 to 1, not percent")
+        self._check_shape("ocv.voltage_v", self.ocv.voltage_v, len(self.ocv.soc))
+        for index, row in enumerate(self.ocv.voltage_v):
+            if row != sorted(row) or row[0] == row[-1]:
+                raise ValueError(f"`ocv.voltage_v[{index}]` must rise with SOC")
+        if self.error_v is not None:
+            self._check_shape("error_v", self.error_v, len(self.soc))
+        if self.hysteresis:
+            self._check_shape("hysteresis.voltage_v", self.hysteresis.voltage_v, len(self.soc))
+        for index, branch in enumerate(self.branch):
+            key = f"branch[{index}]"
+            self._check_shape(f"{key}.resistance_ohm", branch.resistance_ohm, len(self.soc))
+            if branch.surface_lead and len(branch.surface_lead) != len(self.temperature_c):
+                raise ValueError(f"`{key}.surface_lead` needs one value for each temperature")
+
+    def _check_shape(self, key: str, table: list[list[float]], columns: int) -> None:
+        rows = len(self.temperature_c)
+        if len(table) != rows or any(len(row) != columns for row in table):
+            raise ValueError(
+                f"`{key}` needs {rows} rows (one for each temperature) "
+                f"of {columns} values (one for each SOC)"
+            )
+
+
+def _rises(values: list[float]) -> bool:
+    return all(a < b for a, b in itertools.pairwise(values))
+
+
+def shipped_names() -> list[str]:
+    """The profiles that come with socd."""
+    return sorted(path.stem for path in SHIPPED.glob("*.toml"))
+
+
+def load_profile(name_or_path: str | Path) -> CellProfile:
+    """Read a shipped profile by its name, or any profile by its path."""
+    shipped = name_or_path in shipped_names()
+    path = SHIPPED / f"{name_or_path}.toml" if shipped else Path(name_or_path)
+    if not path.exists():
+        raise InputError(
+            f"no cell profile '{name_or_path}': give a file made by `socd fit`, "
+            f"or one of {', '.join(shipped_names())}"
+        )
+    data = read_toml(path)
+    version = data.get("format")
+    if version is None:
+        raise InputError(f"{path}: no `format` key; a cell profile begins with format = {FORMAT}")
+    if version != FORMAT:
+        raise InputError(
+            f"{path}: `format` is {version!r}, and this release reads format {FORMAT}; "
+            "a profile from a newer release needs a newer socd"
+        )
+    return check(data, CellProfile, str(path))
+
+
+def save_profile(profile: CellProfile, path: str | Path) -> None:
+    """Write a profile whole, or leave the old file as it was."""
+    write_toml(msgspec.to_builtins(profile), Path(path))

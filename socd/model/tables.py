@@ -1,0 +1,96 @@
+"""A profile resampled onto even grids, so that compiled code finds a value without a search.
+
+Currents are C-rates here, which is all it takes to scale a profile to another capacity.
+"""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from socd.model.profile import MAX_BRANCHES, CellProfile
+
+Floats: TypeAlias = NDArray[np.float64]
+# One element of a structured array, as compiled code sees it.
+Record: TypeAlias = Any
+
+ROOM_C = 25.0
+COLDEST_C, DEGREES_PER_ROW, ROWS = -40.0, 5.0, 25
+LOWEST_SOC, OCV_STEP, OCV_POINTS = -0.05, 0.0025, 441
+SOC_STEP, SOC_POINTS = 0.0125, 81
+DEFAULT_ERROR_V = 0.01
+# Branches slower than this still hold the past when the current has changed.
+SLOW_S = 15.0
+
+MODEL = np.dtype(
+    [
+        ("ocv_v", "f8", (ROWS, OCV_POINTS)),
+        ("volts_per_c", "f8", (ROWS, SOC_POINTS, MAX_BRANCHES)),
+        ("hysteresis_v", "f8", (ROWS, SOC_POINTS)),
+        ("error_v", "f8", (ROWS, SOC_POINTS)),
+        ("surface_lead", "f8", (ROWS, MAX_BRANCHES)),
+        # The sums over quick and slow branches at half charge.
+        ("quick_volts_per_c", "f8", (ROWS,)),
+        ("slow_volts_per_c", "f8", (ROWS,)),
+        # The integral of the OCV over SOC at room temperature.
+        ("energy_v", "f8", (OCV_POINTS,)),
+        ("time_constant_s", "f8", (MAX_BRANCHES,)),
+        ("knee_c", "f8", (MAX_BRANCHES,)),
+        ("hysteresis_span", "f8"),
+        ("heating_k", "f8"),
+        ("lowest_v", "f8"),
+        ("highest_v", "f8"),
+    ],
+    align=True,
+)
+
+_TEMPERATURES = COLDEST_C + DEGREES_PER_ROW * np.arange(ROWS)
+_OCV_SOC = LOWEST_SOC + OCV_STEP * np.arange(OCV_POINTS)
+_SOC = SOC_STEP * np.arange(SOC_POINTS)
+
+
+def _over_temperature(profile: CellProfile, table: Any) -> Floats:
+    columns = np.reshape(table, (len(profile.temperature_c), -1)).T
+    return np.array([np.interp(_TEMPERATURES, profile.temperature_c, c) for c in columns]).T
+
+
+def _resample(profile: CellProfile, table: Sequence[Sequence[float]]) -> Floats:
+    return _over_temperature(profile, [np.interp(_SOC, profile.soc, row) for row in table])
+
+
+def _extended(soc: list[float], volts: list[float]) -> Floats:
+    """The OCV goes on along its end slopes: a flat end would hide an overshoot."""
+    below = np.minimum(_OCV_SOC - soc[0], 0) * (volts[1] - volts[0]) / (soc[1] - soc[0])
+    above = np.maximum(_OCV_SOC - soc[-1], 0) * (volts[-1] - volts[-2]) / (soc[-1] - soc[-2])
+    return np.asarray(np.interp(_OCV_SOC, soc, volts) + below + above)
+
+
+def build_model(profile: CellProfile) -> NDArray[np.void]:
+    """Return an array of one MODEL record."""
+    models = np.zeros(1, MODEL)
+    model = models[0]
+    curves = [_extended(profile.ocv.soc, row) for row in profile.ocv.voltage_v]
+    model["ocv_v"] = _over_temperature(profile, curves)
+    model["error_v"] = _resample(profile, profile.error_v) if profile.error_v else DEFAULT_ERROR_V
+    model["heating_k"] = profile.heating_k
+    model["hysteresis_span"] = profile.hysteresis.span if profile.hysteresis else 1.0
+    if profile.hysteresis:
+        model["hysteresis_v"] = _resample(profile, profile.hysteresis.voltage_v)
+    for k, branch in enumerate(profile.branch):
+        volts_per_c = _resample(profile, branch.resistance_ohm) * profile.capacity_ah
+        model["volts_per_c"][:, :, k] = volts_per_c
+        model["time_constant_s"][k] = branch.time_constant_s
+        model["knee_c"][k] = branch.knee_c or 0.0
+        if branch.surface_lead:
+            model["surface_lead"][:, k] = _over_temperature(profile, branch.surface_lead)[:, 0]
+        speed = "slow" if branch.time_constant_s > SLOW_S else "quick"
+        # A knee is taken at 1 C, as these sums size errors under a working load.
+        share = branch.knee_c * np.arcsinh(1 / branch.knee_c) if branch.knee_c else 1.0
+        model[f"{speed}_volts_per_c"] += share * volts_per_c[:, SOC_POINTS // 2]
+    room = model["ocv_v"][round((ROOM_C - COLDEST_C) / DEGREES_PER_ROW)]
+    model["energy_v"][1:] = np.cumsum(room[1:] + room[:-1]) * OCV_STEP / 2
+    # No working cell is outside these, whatever its load.
+    middle_v = room[OCV_POINTS // 2]
+    model["lowest_v"], model["highest_v"] = 0.3 * middle_v, 1.35 * middle_v
+    return models
