@@ -81,12 +81,14 @@ restart_or_go_back() {
     local since
     since=@$(date +%s)
     echo "Restarting socd, which compiles its filter first"
-    # Compiled code is filed by release, and would pile up.
-    rm -rf /var/cache/socd/*
-    systemctl restart socd && return
+    if systemctl restart socd; then
+        # Compiled code is filed by release, and would pile up.
+        find /var/cache/socd -type f ! -newer "$release/pyvenv.cfg" -delete
+        return
+    fi
     journalctl --unit socd --since "$since" --no-pager --output cat >&2
-    if [ -n "$1" ]; then
-        activate "$1"
+    if [ -n "$previous" ]; then
+        activate "$previous"
         echo "install.sh: the new release did not start, so the previous one is back" >&2
         systemctl restart socd
     fi
@@ -118,7 +120,7 @@ prepare_user_and_config
 activate "$release"
 
 if systemctl is-active --quiet socd; then
-    restart_or_go_back "$previous"
+    restart_or_go_back
     echo "socd is upgraded and running."
 else
     cat <<TEXT
