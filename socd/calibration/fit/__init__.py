@@ -1,0 +1,1 @@
+"""Identify a cell profile from test logs."""

@@ -1,0 +1,110 @@
+"""From runs to a cell profile."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+from tqdm import tqdm
+
+from socd.calibration.fit.placement import find_capacity, place
+from socd.calibration.fit.priors import first_guess, precision
+from socd.calibration.fit.problem import Problem
+from socd.calibration.fit.quality import FittedRun, error_table
+from socd.calibration.fit.runs import Run, check_identifiable
+from socd.calibration.fit.solver import MIN_SLOPE_V, improve
+from socd.calibration.fit.structure import OCV_SOC, TABLE_SOC, Structure, make_structure
+from socd.model.profile import Branch, CellProfile, Hysteresis, Ocv
+from socd.model.response import terminal_voltage
+from socd.model.tables import Floats
+from socd_drivers.errors import InputError
+
+ITERATIONS = 20
+POLYNOMIAL_ORDER, POLYNOMIAL_ITERATIONS = 6, 5
+# The paper fits its polynomial from here up.
+POLYNOMIAL_FROM_SOC = 0.1
+# A model that is typically further off than this does not describe the logs.
+WORST_MEDIAN_V = 0.05
+
+
+def _rounded(values: Floats) -> Any:
+    """Nested lists, to four significant digits."""
+    return np.vectorize(lambda value: float(f"{value:.4g}"))(values).tolist()
+
+
+def _rising(curves_v: Floats) -> Floats:
+    least_v = MIN_SLOPE_V * OCV_SOC
+    return np.asarray(np.maximum.accumulate(curves_v - least_v, axis=1) + least_v).clip(0.01)
+
+
+def _polynomial(curves_v: Floats) -> Floats:
+    used = (OCV_SOC >= POLYNOMIAL_FROM_SOC) & (OCV_SOC <= 1)
+    weights = np.sqrt(np.gradient(OCV_SOC))[used]
+    terms = np.polyfit(OCV_SOC[used], curves_v[:, used].T, POLYNOMIAL_ORDER, w=weights)
+    smooth_v = (np.vander(OCV_SOC, POLYNOMIAL_ORDER + 1) @ terms).T
+    # Outside its range a polynomial may turn, so make it rise from the middle outwards.
+    middle = len(OCV_SOC) // 2
+    smooth_v[:, middle::-1] = np.minimum.accumulate(smooth_v[:, middle::-1], axis=1)
+    return _rising(smooth_v)
+
+
+def _profile(name: str, capacity_ah: float, structure: Structure, unknowns: Floats) -> CellProfile:
+    size = {kind: np.exp(unknowns[places]) for kind, places in structure.index.items()}
+    leads = dict(zip(structure.leading, map(_rounded, size["lead"]), strict=True))
+    branches = [
+        Branch(shape.time_constant_s, _rounded(table / capacity_ah), shape.knee_c, leads.get(k))
+        for k, (shape, table) in enumerate(zip(structure.shapes, size["resistance"], strict=True))
+    ]
+    hysteresis = Hysteresis(_rounded(size["span"])[0], _rounded(size["hysteresis"]))
+    return CellProfile(
+        name=name,
+        capacity_ah=capacity_ah,
+        temperature_c=structure.temperature_c.tolist(),
+        soc=TABLE_SOC.tolist(),
+        heating_k=_rounded(size["heating"])[0] * structure.extended,
+        ocv=Ocv(OCV_SOC.tolist(), _rising(unknowns[structure.index["ocv"]]).round(5).tolist()),
+        hysteresis=hysteresis if structure.extended else None,
+        branch=branches,
+    )
+
+
+def identify(
+    runs: Sequence[Run],
+    name: str,
+    capacity_ah: float | None = None,
+    model: str = "extended",
+    polynomial: bool = False,
+) -> tuple[CellProfile, list[FittedRun]]:
+    """Fit a profile, and say how it follows each run."""
+    capacity_ah = find_capacity(runs, capacity_ah)
+    check_identifiable(runs, capacity_ah)
+    placement = place(runs, capacity_ah)
+    degrees = np.concatenate([run.temperature_c for run in runs])
+    structure = make_structure(model, degrees.min(), degrees.max(), len(runs))
+    problem, ocv = Problem(runs, placement, structure), structure.index["ocv"]
+    centre = first_guess(structure, placement)
+    unknowns, misfit = centre.copy(), problem.misfit(centre)
+    rounds = range(ITERATIONS + POLYNOMIAL_ITERATIONS * polynomial)
+    for iteration in tqdm(rounds, "Fitting", disable=None, leave=False):
+        # Start stiff and lenient, or the OCV takes up what belongs to the resistances.
+        leniency = max(1.0, 10 * 0.65**iteration)
+        prior = precision(structure, placement, stiffness=leniency)
+        if iteration == ITERATIONS:
+            centre[ocv] = unknowns[ocv] = _polynomial(unknowns[ocv])
+            misfit = problem.misfit(unknowns)
+        if iteration >= ITERATIONS:
+            prior[ocv, ocv] += 1e14
+        unknowns, misfit = improve(problem, unknowns, misfit, centre, prior, leniency)
+    if not (median_v := np.median(np.abs(misfit.error_v))) < WORST_MEDIAN_V:
+        raise InputError(
+            f"no model follows these logs (typical error {1e3 * median_v:.0f} mV): check that "
+            "they are of one kind of cell, with the right columns, units and temperatures"
+        )
+    profile, fitted = _profile(name, capacity_ah, structure, unknowns), []
+    starts = placement.start_soc + unknowns[structure.index["start"]]
+    for run, start, drift in zip(runs, starts, unknowns[structure.index["drift"]], strict=True):
+        soc = start + run.charge_ah / capacity_ah + drift * run.hours_on
+        model_v = terminal_voltage(profile, run.time_s, run.current_a, soc, run.temperature_c)
+        fitted.append(FittedRun(run, soc, model_v))
+    error_v = _rounded(error_table(profile, fitted))
+    return msgspec.structs.replace(profile, error_v=error_v), fitted

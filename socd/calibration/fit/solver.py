@@ -1,0 +1,84 @@
+"""Robust, damped Gauss-Newton over all the unknowns at once."""
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from socd.calibration.fit.problem import Indices, Misfit, Problem
+from socd.calibration.fit.structure import OCV_SOC
+from socd.jit import entry_point
+from socd.model.tables import Floats
+
+# The error to expect of a row: at rest, as a share of the load, and as a shift along SOC.
+REST_V, LOAD_SHARE, SOC_SHIFT = 0.002, 0.012, 0.002
+MIN_SLOPE_V = 0.01
+# Holds a falling piece of the OCV to within 10 uV of the least slope.
+_HOLD = 1e10
+_DAMPING = 0.5
+_HALVINGS = 3
+
+
+@entry_point
+def _accumulate(places: Indices, values: Floats, weights: Floats, half: Floats) -> None:
+    """J' W J is half + half'. SciPy's sparse product takes ten times as long."""
+    for k in range(len(weights)):
+        for a in range(places.shape[1]):
+            row, value = half[places[k, a]], weights[k] * values[k, a]
+            row[places[k, a]] += value * values[k, a] / 2
+            for b in range(a):
+                row[places[k, b]] += value * values[k, b]
+
+
+def _weights(problem: Problem, misfit: Misfit, leniency: float) -> Floats:
+    """Huber-like: beyond two deviations an error counts by its size, not its square."""
+    variance = REST_V**2 + (LOAD_SHARE * misfit.load_v) ** 2 + (SOC_SHIFT * misfit.slope_v) ** 2
+    variance *= leniency**2
+    return np.asarray(problem.worth / variance / np.sqrt(1 + misfit.error_v**2 / variance / 4))
+
+
+def _rising_step(problem: Problem, unknowns: Floats, normal: Floats, pull: Floats) -> Floats:
+    """Solve for a step; then again, holding up each piece of the OCV that it would let fall."""
+    ocv = problem.structure.index["ocv"]
+    low, high = ocv[:, :-1].ravel(), ocv[:, 1:].ravel()
+    lacking = np.tile(MIN_SLOPE_V * np.diff(OCV_SOC), len(ocv)) - (unknowns[high] - unknowns[low])
+    factor = cho_factor(normal, overwrite_a=True, check_finite=False)
+    free = step = cho_solve(factor, pull, check_finite=False)
+    held = np.zeros(len(low), dtype=bool)
+    for _ in range(5):
+        falling = ~held & (step[high] - step[low] < lacking)
+        if not falling.any():
+            break
+        held |= falling
+        rises = np.zeros((len(pull), held.sum()))
+        rises[high[held], np.arange(held.sum())], rises[low[held], np.arange(held.sum())] = 1, -1
+        moves = cho_solve(factor, rises, check_finite=False)
+        coupling = rises.T @ moves + np.eye(held.sum()) / _HOLD
+        step = free + moves @ np.linalg.solve(coupling, lacking[held] - rises.T @ free)
+    return np.asarray(step)
+
+
+def improve(
+    problem: Problem,
+    unknowns: Floats,
+    misfit: Misfit,
+    centre: Floats,
+    prior: Floats,
+    leniency: float,
+) -> tuple[Floats, Misfit]:
+    """One iteration. `leniency` scales the errors that are expected while the fit is young."""
+    weights = _weights(problem, misfit, leniency)
+    half = np.zeros_like(prior)
+    _accumulate(misfit.places, misfit.values, weights, half)
+    normal = half + half.T + prior + _DAMPING * np.eye(len(prior))
+    weighted = misfit.values * (weights * misfit.error_v)[:, None]
+    pull = np.bincount(misfit.places.ravel(), weighted.ravel(), len(prior))
+    step = _rising_step(problem, unknowns, normal, pull - prior @ (unknowns - centre)).clip(-1, 1)
+
+    def cost(at: Floats, found: Misfit) -> float:
+        return float(weights @ found.error_v**2 + (at - centre) @ prior @ (at - centre))
+
+    for _ in range(_HALVINGS):
+        trial = problem.misfit(unknowns + step)
+        if cost(unknowns + step, trial) < cost(unknowns, misfit):
+            return unknowns + step, trial
+        step /= 2
+    return unknowns + step, problem.misfit(unknowns + step)

@@ -1,0 +1,101 @@
+"""`socd fit`."""
+
+import re
+from importlib.util import find_spec
+from pathlib import Path
+
+import click
+import msgspec
+
+from socd.calibration.fit.identify import identify
+from socd.calibration.fit.quality import report
+from socd.calibration.fit.runs import Run, make_run
+from socd.calibration.fit.structure import SHAPES
+from socd.cli.log_flags import log_flags
+from socd.model.profile import save_profile
+from socd_drivers.errors import InputError
+from socd_drivers.extras import require_extra
+from socd_drivers.logs import LogOptions, read_parts
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+def _read(argument: str, options: LogOptions) -> tuple[Path, list[Run]]:
+    path = Path(argument)
+    if not path.exists() and (found := re.fullmatch(r"(.+)@(-?\d+(\.\d+)?)", argument)):
+        path, options = (
+            Path(found[1]),
+            msgspec.structs.replace(options, temperature_c=float(found[2])),
+        )
+    runs = []
+    for log in read_parts(path, options):
+        name = f"{path.name} {log.part}".strip()
+        if run := make_run(name, log):
+            runs.append(run)
+        else:
+            click.echo(f"Warning: {name} is too short, and was left out", err=True)
+    return path, runs
+
+
+@click.command()
+@click.argument("logs", nargs=-1, required=True, metavar="LOG[@DEGC]...")
+@click.option("-o", "--output", required=True, type=_FILE, help="The profile to write.")
+@click.option(
+    "--capacity-ah",
+    type=click.FloatRange(0, min_open=True),
+    help="The charge from SOC 1 to 0. Default: the deepest discharge.",
+)
+@click.option(
+    "--model",
+    type=click.Choice(list(SHAPES)),
+    default="extended",
+    show_default=True,
+    help="2rc is the paper's: one resistor and two RC pairs.",
+)
+@click.option(
+    "--ocv",
+    type=click.Choice(["table", "polynomial"]),
+    default="table",
+    show_default=True,
+    help="The polynomial is the paper's, of sixth order.",
+)
+@click.option("--credit", default="", help="Where the logs come from; kept in the profile.")
+@click.option("--plot", type=_FILE, help="The picture of the fit. Default: beside the profile.")
+@log_flags
+def command(
+    logs: tuple[str, ...],
+    output: Path,
+    capacity_ah: float | None,
+    model: str,
+    ocv: str,
+    credit: str,
+    plot: Path | None,
+    log_options: LogOptions,
+) -> None:
+    """Make a cell profile from any mix of pulse tests, slow cycles and drive cycles.
+
+    One log must go from full to empty. LOG@DEGC gives the temperature of a log that has none.
+    """
+    if plot:
+        require_extra("matplotlib", "plot", "--plot")
+        if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise InputError(f"{plot}: the name must end in .png, .svg or .pdf")
+    elif find_spec("matplotlib") and not output.is_char_device():
+        plot = output.with_name(f"{output.stem}.fit.png")
+    paths, groups = zip(*(_read(log, log_options) for log in logs), strict=True)
+    for target in filter(None, (output, plot)):
+        if target.exists() and any(map(target.samefile, paths)):
+            raise InputError(f"{target}: writing it would overwrite a log: choose another name")
+        if not target.parent.is_dir():
+            raise InputError(f"{target}: there is no folder {target.parent}")
+    runs = [run for group in groups for run in group]
+    profile, fitted = identify(runs, output.stem, capacity_ah, model, ocv == "polynomial")
+    save_profile(msgspec.structs.replace(profile, credit=credit), output)
+    click.echo(f"{report(profile, fitted)}\n\nWrote {output}")
+    if plot:
+        from socd.calibration.fit.plot import draw_fit
+
+        draw_fit(profile, fitted, plot)
+        click.echo(f"Wrote {plot}")
+    else:
+        click.echo("Install the 'plot' extra for a picture of the fit.")
