@@ -1,8 +1,7 @@
 """From an emulated device, through the installed daemon, to a broker."""
 
 import math
-import subprocess
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import replace
 from threading import Event
 
@@ -15,12 +14,10 @@ from socd_drivers.emulator.player import Player
 from socd_drivers.protocols.catalogue import PROTOCOLS
 from socd_drivers.sources import SourceConfig
 from tests.support.broker import Broker, Subscriber, wait_until
+from tests.support.daemon import ANY_PORT, CELL, SOCD, START_S, Daemon, Process
 from tests.support.links import STEADY, playing
 
-CELL = ["--cell", "samsung-30t"]
 STATE = "socd/battery/state"
-# A first start compiles the filter.
-START_S = 200
 
 
 @pytest.fixture
@@ -28,20 +25,6 @@ def heard(tmp_path):
     with Broker(tmp_path) as broker, Subscriber(broker) as subscriber:
         subscriber.url = broker.url
         yield subscriber
-
-
-@pytest.fixture
-def running(socd_path):
-    @contextmanager
-    def run(*args):
-        with subprocess.Popen([socd_path, *map(str, args)]) as process:
-            try:
-                yield
-            finally:
-                process.terminate()
-        assert process.returncode == 0
-
-    return run
 
 
 def source_flags(protocol, port):
@@ -63,13 +46,13 @@ def discharge(tmp_path_factory):
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
-def test_every_protocol(protocol, discharge, running, heard, tmp_path):
+def test_every_protocol(protocol, discharge, heard, tmp_path):
     port = tmp_path / "port"
     device = [discharge, "--protocol", protocol, "--pty", port, "--series", 6, "--true-soc", 0.25]
     series = ["--series", 6] if protocol in ("vedirect", "pylontech") else []
     with (
-        running("simulate", *device, *CELL),
-        running("run", *source_flags(protocol, port), *CELL, *series, "--mqtt", heard.url),
+        Process([SOCD, "simulate", *device, *CELL]),
+        Daemon(*source_flags(protocol, port), *CELL, *series, "--mqtt", heard.url),
     ):
         state = heard.wait_for(STATE, lambda m: m.json["cell_count"] == 6, START_S).json
     assert (state["soc"], state["current_a"]) == (pytest.approx(0.6, abs=0.03), -0.3)
@@ -78,9 +61,9 @@ def test_every_protocol(protocol, discharge, running, heard, tmp_path):
 
 
 @pytest.mark.parametrize("protocol", ["jbd", "foxbms"])
-def test_the_link_is_cut_and_restored(protocol, running, heard, tmp_path):
+def test_the_link_is_cut_and_restored(protocol, heard, tmp_path):
     port = tmp_path / "port"
-    with running("run", *source_flags(protocol, port), *CELL, "--mqtt", heard.url):
+    with Daemon(*source_flags(protocol, port), *CELL, "--mqtt", heard.url):
         for current_a in (-1.0, -2.0):
             with playing(port, replace(STEADY, current_a=current_a), protocol=protocol):
                 heard.wait_for(STATE, lambda m, a=current_a: m.json["current_a"] == a, START_S)
@@ -88,7 +71,7 @@ def test_the_link_is_cut_and_restored(protocol, running, heard, tmp_path):
             heard.wait_for_latest("socd/battery/source", "offline")
 
 
-def test_slcan_and_serial_give_the_soc_of_a_replay(socd, running, heard, tmp_path):
+def test_slcan_and_serial_give_the_soc_of_a_replay(socd, heard, tmp_path):
     pack = SimulatedPack(load_profile("samsung-30t"), series=1, seed=3)
     samples = [sample for sample, _ in pack.samples(120)]
     # The last sample is told by its current.
@@ -103,13 +86,13 @@ def test_slcan_and_serial_give_the_soc_of_a_replay(socd, running, heard, tmp_pat
             "soc"
         ]
 
-    socd("run", "--replay", log, "--speed", "inf", "--pack", "replay", *flags)
+    socd("run", *ANY_PORT, "--replay", log, "--speed", "inf", "--pack", "replay", *flags)
     assert last_soc("replay") > 0.7
     for protocol in ("dbc", "line"):
         player = Player(SourceConfig(protocol=protocol), Faults(), math.inf, tmp_path / protocol)
         source = [*source_flags(protocol, tmp_path / protocol), "--clock", "frames"]
         player.link.open()
-        with closing(player.link), running("run", *source, "--pack", protocol, *flags):
+        with closing(player.link), Daemon(*source, "--pack", protocol, *flags):
             wait_until(lambda p=player: p.await_listener(0.02), timeout_s=START_S)
             for sample in samples:
                 player.play(sample, Event())

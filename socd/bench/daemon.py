@@ -16,6 +16,8 @@ class DaemonProcess:
         # -P, or a folder named socd in the working directory would stand in for the installed one.
         self._command = [sys.executable, "-P", "-m", "socd", "run", "--clock", "frames"]
         self._command += ["--can", bus, "--send-can", bus, *flags]
+        # Not the usual port, where monitoring would take it for the real battery.
+        self._command += ["--listen", "127.0.0.1:0"]
         self.last_words = ""
 
     def __enter__(self) -> Self:

@@ -39,7 +39,8 @@ class Session:
         key = None
         for sample, true_soc in moments:
             # Frames hold whole milliseconds, and one moment has one estimate.
-            if key == (key := wrapped_ms(sample.time_s)):
+            previous, key = key, wrapped_ms(sample.time_s)
+            if key == previous:
                 continue
             whole = self._player.play(sample, stop)
             if stop.is_set():

@@ -26,7 +26,7 @@ def judge_accuracy(time_s: ArrayLike, soc: ArrayLike, true_soc: ArrayLike, limit
     times_s, error = np.asarray(time_s), np.abs(np.subtract(soc, true_soc))
     error = error[np.isfinite(error) & (times_s >= times_s[:1] + limits.settle_s)]
     if not len(error):
-        return Check("accuracy", False, f"no estimate after the first {limits.settle_s:g} s")
+        return Check("accuracy", False, f"no estimate after --settle-s, {limits.settle_s:g} s")
     return Check(
         "accuracy",
         bool(error.max() <= limits.max_error),

@@ -17,7 +17,7 @@ from socd_drivers.sources.config import SourceConfig
 from socd_drivers.transports.link import Backoff, Link
 
 _STOP_CHECK_S = 0.2
-_SHORTEST_SILENCE_S = 5.0
+_SHORTEST_SILENCE_S, _LONGEST_SILENCE_S = 5.0, 60.0
 _SILENT_PERIODS = 5
 
 
@@ -43,35 +43,38 @@ class LiveSource(ConfiguredSource):
         self.link = build_link(config, self._protocol, self.rejected)
         self._clock = ForwardClock(self.rejected)
         poller = self._decoder.poller
-        self._silence_s = max(_SHORTEST_SILENCE_S, _SILENT_PERIODS * self.period_s)
-        self._silence_s += poller.timeout_s if poller else 0.0
+        usual_s = max(_SHORTEST_SILENCE_S, _SILENT_PERIODS * self.period_s)
+        self._usual_silence_s = self._silence_s = usual_s + (poller.timeout_s if poller else 0.0)
+        self._backoff = Backoff()
         self._last_packet: bytes | Frame | None = None
 
     def _read(self, stop: Event) -> Iterator[Sample]:
-        backoff = Backoff()
         while not stop.is_set():
             try:
                 self.link.open()
                 for sample in self._listen(stop):
                     if not self.connected:
                         self.connected, self.problem = True, None
-                        backoff.reset()
+                        self._backoff.reset()
                     yield sample
             except LinkError as error:
                 self.problem = str(error)
             finally:
                 self.connected = False
                 self.link.close()
-            stop.wait(backoff.next_s())
+            stop.wait(self._backoff.next_s())
 
     def _listen(self, stop: Event) -> Iterator[Sample]:
         decoder, link = self._decoder, self.link
         decoder.restart()
         self._last_packet = None
-        heard_s = time.monotonic()
+        heard_s, has_spoken = time.monotonic(), False
         while not stop.is_set():
             now_s = time.monotonic()
             if now_s - heard_s > self._silence_s:
+                # Back off by listening longer, not by staying away: the device may only be slow.
+                self._allow_silence(2 * self._silence_s)
+                self._backoff.reset()
                 raise LinkError(self.explain_silence())
             if (request := decoder.request(now_s)) is not None:
                 link.send(request)
@@ -82,7 +85,12 @@ class LiveSource(ConfiguredSource):
                     yield sample
                 elif (time_s := self._clock.mend(sample.time_s)) is not None:
                     yield sample if time_s == sample.time_s else replace(sample, time_s=time_s)
-                self._last_packet, heard_s = None, time.monotonic()
+                if has_spoken:
+                    self._allow_silence(_SILENT_PERIODS * (time.monotonic() - heard_s))
+                self._last_packet, heard_s, has_spoken = None, time.monotonic(), True
+
+    def _allow_silence(self, seconds: float) -> None:
+        self._silence_s = max(self._usual_silence_s, min(seconds, _LONGEST_SILENCE_S))
 
     def explain_silence(self) -> str:
         """What to try when the link is open and no sample comes."""

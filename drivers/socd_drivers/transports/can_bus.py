@@ -8,17 +8,16 @@ from threading import Lock
 from typing import Any
 
 import can
-from can.interfaces.slcan import slcanBus
 
 from socd_drivers.errors import InputError, LinkError
 from socd_drivers.protocols.codec import Frame
 from socd_drivers.transports.link import Link
 from socd_drivers.transports.serial_port import explain
+from socd_drivers.transports.slcan_bus import BITRATES, BufferedSlcanBus
 
 _BUS_OFF = 0x040
 _SEND_TIMEOUT_S = 0.1
-# python-can's default of 1 ms wakes the process a thousand times a second.
-_SLCAN_READ_TIMEOUT_S = 0.02
+_ADAPTER_RESTART_S = 2.0
 _ADVICE = {
     errno.ENODEV: "no such interface: see `ip link`",
     errno.ENETDOWN: "the interface is down: run `ip link set NAME up type can bitrate RATE`",
@@ -57,46 +56,42 @@ class CanLink(Link[Frame]):
                 f"'{bus}' is not INTERFACE:CHANNEL, as in socketcan:can0 or slcan:/dev/ttyACM0; "
                 f"the interfaces are {', '.join(sorted(can.VALID_INTERFACES))}"
             )
-        self._settings: dict[str, Any] = {
-            "interface": interface,
-            "channel": int(channel) if channel.isdecimal() else channel,
-            "bitrate": bitrate,
-        }
-        if interface == "slcan":
-            if bitrate not in slcanBus._BITRATES:
-                rates = ", ".join(map(str, sorted(slcanBus._BITRATES)))
-                raise InputError(f"slcan has no bitrate of {bitrate}: use one of {rates}")
-            self._settings |= {"channel": channel, "timeout": _SLCAN_READ_TIMEOUT_S}
-        elif interface == "socketcan":
-            self._settings["fd"] = True
+        if interface == "slcan" and bitrate not in BITRATES:
+            rates = ", ".join(map(str, BITRATES))
+            raise InputError(f"slcan has no bitrate of {bitrate}: use one of {rates}")
+        self._interface, self._channel, self._bitrate = interface, channel, bitrate
         self._rejected = Counter() if rejected is None else rejected
         self._bus: can.BusABC | None = None
         self._sending = Lock()
         self._was_mute = False
 
     def open(self) -> None:
-        settings = dict(self._settings)
-        # Some adapters restart when their port opens. Wait for that only once it seems needed.
-        if settings["interface"] == "slcan" and not self._was_mute:
-            settings["sleep_after_open"] = 0
         try:
-            self._bus = can.Bus(ignore_config=True, **settings)
+            self._bus = self._connect()
         except Exception as error:
             raise self._failure(error) from error
         self._was_mute = True
+
+    def _connect(self) -> can.BusABC:
+        interface, channel = self._interface, self._channel
+        if interface == "slcan":
+            # Some adapters restart when their port opens. Wait for that once it seems needed.
+            pause_s = _ADAPTER_RESTART_S if self._was_mute else 0
+            return BufferedSlcanBus(channel, bitrate=self._bitrate, sleep_after_open=pause_s)
+        extras: dict[str, Any] = {"fd": True} if interface == "socketcan" else {}
+        number = int(channel) if channel.isdecimal() else channel
+        return can.Bus(number, interface, ignore_config=True, bitrate=self._bitrate, **extras)
 
     def receive(self, timeout_s: float) -> Frame | None:
         bus = self._open_bus()
         try:
             message = bus.recv(timeout_s)
-        except Exception as error:
-            if not isinstance(error.__cause__ or error, ValueError | IndexError):
-                raise self._failure(error) from error
+        except (ValueError, IndexError):
+            # A serial adapter's line was garbled.
             self._rejected["malformed"] += 1
-            if isinstance(bus, slcanBus):
-                # It keeps a line that is not text, and would fail on it for ever.
-                bus._buffer.clear()
             return None
+        except Exception as error:
+            raise self._failure(error) from error
         if message is None:
             return None
         self._was_mute = False
@@ -125,10 +120,6 @@ class CanLink(Link[Frame]):
         if bus is not None:
             with suppress(Exception):
                 bus.shutdown()
-            if isinstance(bus, slcanBus):
-                # Its shutdown gives up before this if the adapter has gone.
-                with suppress(OSError):
-                    bus.serialPortOrig.close()
 
     def _open_bus(self) -> can.BusABC:
         if self._bus is None:

@@ -32,6 +32,17 @@ def explain(error: BaseException) -> str:
     return _ADVICE.get(getattr(error, "errno", 0)) or str(error) or type(error).__name__
 
 
+def read_available(port: serial.Serial, timeout_s: float | None) -> bytes:
+    """Wait for anything to arrive on a port whose own timeout is zero, and take it all."""
+    try:
+        if not select.select([port.fileno()], [], [], timeout_s)[0]:
+            return b""
+    except io.UnsupportedOperation:
+        if not port.in_waiting and timeout_s != 0:
+            time.sleep(_POLL_S)
+    return port.read(_READ_SIZE)
+
+
 class SerialLink(Link[bytes]):
     def __init__(self, port: str, baud: int) -> None:
         self.name = port
@@ -59,12 +70,7 @@ class SerialLink(Link[bytes]):
 
     def receive(self, timeout_s: float) -> bytes | None:
         with self._failing():
-            try:
-                select.select([self._port.fileno()], [], [], timeout_s)
-            except io.UnsupportedOperation:
-                if not self._port.in_waiting:
-                    time.sleep(min(timeout_s, _POLL_S))
-            return self._port.read(_READ_SIZE) or None
+            return read_available(self._port, timeout_s) or None
 
     def send(self, packet: bytes) -> None:
         with self._failing():

@@ -1,5 +1,6 @@
 import os
 import socket
+import time
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -76,6 +77,21 @@ def test_the_wrong_protocol_is_explained(tmp_path, monkeypatch):
     ):
         advice = "bytes arrive, but give no readings: check the baud rate (19200), the protocol"
         wait_until(lambda: advice in (source.problem or ""))
+
+
+def test_a_device_slower_than_expected_is_left_open_in_the_end(monkeypatch):
+    monkeypatch.setattr(live, "_SHORTEST_SILENCE_S", 0.1)
+    with closing(PseudoTerminal()) as device:
+        device.open()
+        with reading(serial=device.name, period_s=0.01) as (source, _):
+            wait_until(lambda: source.problem)
+
+            def stays_connected():
+                device.send(b"$current_a=1\n")
+                time.sleep(0.5)
+                return source.connected
+
+            wait_until(lambda: stays_connected() and stays_connected())
 
 
 def test_pauses_double_up_to_a_limit():
