@@ -24,7 +24,6 @@ from socd.outputs.settings import HttpSettings
 from socd.outputs.status import StatusBoard
 from socd_drivers.errors import InputError
 from socd_drivers.source import Source
-from socd_drivers.sources.replay import ReplaySource
 
 log = logging.getLogger(__name__)
 
@@ -55,12 +54,12 @@ def assemble(config: Config, stack: ExitStack) -> Daemon:
 
     packs = []
     for pack, profile, its_sources in zip(config.packs, profiles, sources, strict=True):
-        pack, max_gap_s = _as_offline(pack, its_sources[0])
-        tracker = Tracker(pack, profile, max_gap_s)
+        tracker = Tracker(pack, profile, its_sources[0])
         if state_dir:
             file = StateFile(state_dir, pack.name)
+            counted = replace(pack, series=tracker.settings.series)
             tracker.keeper = StateKeeper(
-                file, pack, profile.name, tracker.new_estimator, config.save_interval_s
+                file, counted, profile.name, tracker.new_estimator, config.save_interval_s
             )
             stack.callback(tracker.keeper.saver.close)
         if config.record:
@@ -73,14 +72,6 @@ def assemble(config: Config, stack: ExitStack) -> Daemon:
     if publisher:
         stack.enter_context(publisher)
     return Daemon(packs, board, server.url)
-
-
-def _as_offline(pack: PackConfig, source: Source) -> tuple[PackConfig, float | None]:
-    """A log's cells and its longest usable gap are what `socd estimate` takes them to be."""
-    if not isinstance(source, ReplaySource):
-        return pack, None
-    reader = getattr(source, "reader", None) or source._reader
-    return replace(pack, series=reader.count_series(pack.series)), reader.max_gap_s
 
 
 def _pack(

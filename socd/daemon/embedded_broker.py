@@ -11,7 +11,7 @@ from socd_drivers.errors import InputError
 from socd_drivers.extras import require_extra
 
 _HOST = "127.0.0.1"
-_USUAL_PORT = 1883
+USUAL_PORT = 1883
 
 
 @contextmanager
@@ -30,7 +30,7 @@ def embedded_broker(port: int | None) -> Iterator[int]:
 
 
 def _free_port(wanted: int | None) -> int:
-    for port in (_USUAL_PORT, 0) if wanted is None else (wanted,):
+    for port in (USUAL_PORT, 0) if wanted is None else (wanted,):
         with suppress(OSError), socket.create_server((_HOST, port)) as probe:
             return int(probe.getsockname()[1])
     raise InputError(f"cannot listen on {_HOST}:{wanted}: choose another --mqtt-port")

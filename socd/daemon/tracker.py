@@ -16,24 +16,24 @@ from socd.model.profile import CellProfile
 from socd.pack.estimate import Estimate
 from socd.pack.estimator import PackEstimator
 from socd_drivers.sample import Sample
+from socd_drivers.source import Source
+from socd_drivers.sources.replay import ReplaySource
 
 # Over a gap up to this long, the next current is a better guess than none.
 _BRIDGED_GAP_S = 30.0
 
 
 class Tracker:
-    """Building it compiles the filter. Set `keeper` and `recorder` before the first step.
+    """Building it compiles the filter. Set `keeper` and `recorder` before the first step."""
 
-    No charge is counted over a gap longer than `max_gap_s`. If that is None, it follows the rate
-    at which currents come.
-    """
-
-    def __init__(self, pack: PackConfig, profile: CellProfile, max_gap_s: float | None) -> None:
+    def __init__(self, pack: PackConfig, profile: CellProfile, first_source: Source) -> None:
+        # A log's cells and its longest usable gap are what `socd estimate` takes them to be.
+        log = first_source.reader if isinstance(first_source, ReplaySource) else None
         self._profile = profile
         digest = hashlib.sha256(msgspec.json.encode(profile)).hexdigest()[:12]
         self._given = Settings(
             f"{profile.name} {digest}",
-            pack.series,
+            log.count_series(pack.series) if log else pack.series,
             pack.capacity_ah,
             pack.filter,
             pack.initial_soc,
@@ -44,8 +44,8 @@ class Tracker:
         self.keeper: StateKeeper | None = None
         self.recorder: Recorder | None = None
         self._currents = Cadence(0.0)
-        self._shortest_outage_s = max_gap_s or max(_BRIDGED_GAP_S, pack.stale_after_s or 0.0)
-        self._follows_rate = max_gap_s is None
+        self._bridged_gap_s = max(_BRIDGED_GAP_S, pack.stale_after_s or 0.0)
+        self._log_gap_s = log.max_gap_s if log else None
         self._has_estimated = False
 
     def new_estimator(self) -> PackEstimator:
@@ -68,8 +68,8 @@ class Tracker:
                 self._follow(sample.header)
             max_gap_s = sample.max_gap_s
         else:
-            max_gap_s = max(self._shortest_outage_s, self._currents.limit_s)
-            if self._follows_rate and sample.current_a is not None:
+            max_gap_s = self._log_gap_s or max(self._bridged_gap_s, self._currents.limit_s)
+            if sample.current_a is not None:
                 self._currents.note(sample.time_s)
         if self.recorder:
             self.recorder.record(sample, max_gap_s, self.estimator.snapshot)

@@ -103,7 +103,7 @@ def test_silence_shows_everywhere_and_bad_input_is_survived(tmp_path):
         bms.line = None
         heard.wait_for_latest("socd/battery/source", "offline")
         assert (daemon.health()[0], daemon.metric("soc_ratio")) == (503, None)
-        daemon.wait_for_output("source line: has fallen silent")
+        daemon.wait_for_output("(?s)cells in series: 2.*WARNING battery: source line")
 
         bms.line = "current_a=0 voltage_v=3.8,3.8"
         heard.wait_for_latest("socd/battery/source", "online")

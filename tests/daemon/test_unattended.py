@@ -13,12 +13,14 @@ import pytest
 
 from socd.daemon.snapshot import load_snapshot
 from socd.daemon.state.codec import decode
+from socd.model.profile import load_profile
+from socd.simulation.pack import SimulatedPack
+from socd.simulation.sensors import Sensors
 from tests.support.broker import Broker, Subscriber, wait_until
 from tests.support.daemon import ANY_PORT, CELL, DEMO_LOG, Bms, Daemon
 
 STATE = "socd/battery/state"
 DAY_S = 86_400
-FAKETIME = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
 
 
 def slow(*values):
@@ -138,22 +140,17 @@ def test_the_broker_is_away_then_restarted_then_stalled(tmp_path):
             daemon.stop()
 
 
-@pytest.mark.skipif(FAKETIME is None, reason="needs libfaketime")
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 def test_the_wall_clock_jumps_by_a_day_either_way_and_soc_does_not_move(tmp_path):
-    offset = tmp_path / "offset"
+    library, offset = tmp_path / "shifted_clock.so", tmp_path / "offset"
+    source = Path(__file__).with_name("shifted_clock.c")
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source], check=True)
 
     def set_clock(days):
-        (tmp_path / "next").write_text(f"{days * DAY_S:+d}\n")
+        (tmp_path / "next").symlink_to(str(days * DAY_S))
         (tmp_path / "next").replace(offset)
 
-    environment = os.environ | {
-        "LD_PRELOAD": str(FAKETIME),
-        "FAKETIME_TIMESTAMP_FILE": str(offset),
-        "FAKETIME_NO_CACHE": "1",
-        "FAKETIME_DONT_FAKE_MONOTONIC": "1",
-        "NO_FAKE_STAT": "1",
-    }
-    set_clock(0)
+    environment = os.environ | {"LD_PRELOAD": str(library), "CLOCK_OFFSET_LINK": str(offset)}
     # At C/20 and with no voltage to correct it, a counted day would empty the pack.
     with Bms("current_a=-0.15") as bms:
         flags = [*bms.flags, "--initial-soc", 0.6, "--initial-soc-std", 0.01]
@@ -178,10 +175,6 @@ def resident_mb(process):
 
 @pytest.mark.parametrize("samples", [60_000, slow(10_000_000)])
 def test_long_service_leaves_memory_flat_and_the_covariance_factor_finite(tmp_path, samples):
-    from socd.model.profile import load_profile
-    from socd.simulation.pack import SimulatedPack
-    from socd.simulation.sensors import Sensors
-
     sensors = Sensors(current_offset_a=0.01, current_noise_a=0.01, voltage_noise_v=0.001)
     pack = SimulatedPack(load_profile("samsung-30t"), series=2, sensors=sensors)
     log = tmp_path / "service.csv"

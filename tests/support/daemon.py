@@ -63,10 +63,14 @@ class Process:
         def found():
             ended = not self._reader.is_alive()
             match = re.search(pattern, self.output)
-            assert match or not ended, f"it ended without {pattern!r}:\n{self.output}"
+            assert match or not ended, f"it ended without {pattern!r}"
             return match
 
-        return wait_until(found, f"{pattern!r} in the output", timeout_s)
+        try:
+            return wait_until(found, f"{pattern!r} in the output", timeout_s)
+        except AssertionError as error:
+            error.add_note(self.output)
+            raise
 
     def wait(self, timeout_s=START_S):
         status = self.process.wait(timeout_s)

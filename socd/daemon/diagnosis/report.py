@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from socd.daemon.config import Config, PackConfig
 from socd.daemon.diagnosis.finding import Finding
@@ -15,25 +16,31 @@ from socd.daemon.state.codec import Identity, UnusableStateError
 from socd.daemon.state.file import StateFile
 from socd.daemon.state.keeper import refuse_other_pack
 from socd.daemon.tracker import Tracker
-from socd.model.profile import load_profile
+from socd.model.profile import CellProfile, load_profile
 from socd.outputs.broker import BrokerLink
 from socd.outputs.http import HttpServer
 from socd.outputs.mqtt import MqttPublisher
 from socd.outputs.settings import HttpSettings
 from socd.outputs.status import StatusBoard
+from socd.pack.estimator import PackEstimator
 from socd_drivers.errors import InputError
+
+
+class _Subject(NamedTuple):
+    pack: PackConfig
+    profile: CellProfile
+    estimator: PackEstimator
+    listeners: list[Listener]
 
 
 def diagnose(config: Config, wait_s: float) -> Iterator[Finding]:
     """Raises InputError for what `socd run` would refuse, before the first finding."""
-    profiles = [load_profile(pack.cell) for pack in config.packs]
-    heard = [[Listener(source) for source in open_sources(config, pack)] for pack in config.packs]
+    subjects = [_prepare(config, pack) for pack in config.packs]
     if config.mqtt:
         MqttPublisher(config.mqtt, StatusBoard([]))
-    trackers = [Tracker(*pair, None) for pair in zip(config.packs, profiles, strict=True)]
     http = _http(config.http or HttpSettings())
 
-    for pack, profile in zip(config.packs, profiles, strict=True):
+    for pack, profile, _, _ in subjects:
         capacity_ah = pack.capacity_ah or profile.capacity_ah
         yield Finding("ok", pack.name, f"{profile.name} cells of {capacity_ah:g} Ah")
         yield from _state(config, pack, profile.name)
@@ -47,13 +54,17 @@ def diagnose(config: Config, wait_s: float) -> Iterator[Finding]:
     else:
         yield Finding("note", "broker", "none is set (--mqtt), so nothing is published")
 
-    listen([listener for listeners in heard for listener in listeners], wait_s)
-    for pack, profile, tracker, listeners in zip(
-        config.packs, profiles, trackers, heard, strict=True
-    ):
+    listen([listener for subject in subjects for listener in subject.listeners], wait_s)
+    for pack, profile, estimator, listeners in subjects:
         for listener in listeners:
             yield from listener.findings(f"{pack.name}: source {listener.source.name}")
-        yield from judge_readings(pack, profile, tracker.estimator, listeners)
+        yield from judge_readings(pack, profile, estimator, listeners)
+
+
+def _prepare(config: Config, pack: PackConfig) -> _Subject:
+    profile, sources = load_profile(pack.cell), open_sources(config, pack)
+    estimator = Tracker(pack, profile, sources[0]).estimator
+    return _Subject(pack, profile, estimator, [Listener(source) for source in sources])
 
 
 def _http(settings: HttpSettings) -> Finding:
