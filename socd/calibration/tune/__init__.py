@@ -1,0 +1,1 @@
+"""Search for the filter settings that suit a cell."""
