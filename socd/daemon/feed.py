@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 # How many samples may wait for the loop before the source has to.
 _LIVE_BACKLOG = 1024
-_FAST_REPLAY_BACKLOG = 64
+_FAST_REPLAY_BACKLOG = 256
 # A slower replay waits for each step, so that it parses the log between steps, not during one.
 _FAST_REPLAY_PERIOD_S = 0.002
 _RESTART_PAUSE_S = 5.0
@@ -36,8 +36,11 @@ class Feed:
         # What ended a replay before its last row.
         self.failure: Exception | None = None
         self._samples = 0
-        replay_backlog = _FAST_REPLAY_BACKLOG if source.period_s < _FAST_REPLAY_PERIOD_S else 0
-        self._room = Semaphore(_LIVE_BACKLOG if source.live else replay_backlog)
+        self.is_fast_replay = not source.live and source.period_s < _FAST_REPLAY_PERIOD_S
+        backlog = _LIVE_BACKLOG if source.live else _FAST_REPLAY_BACKLOG * self.is_fast_replay
+        self._room = Semaphore(backlog)
+        # Waking the source for every sample would cost as much as the step.
+        self._batch = max(backlog // 2, 1)
         self._stop = Event()
         self._thread: Thread | None = None
 
@@ -52,7 +55,8 @@ class Feed:
 
     def make_room(self) -> None:
         """The loop is done with one of this feed's samples."""
-        self._room.release()
+        if self._samples % self._batch == 0:
+            self._room.release(self._batch)
 
     def stop(self) -> None:
         self._stop.set()

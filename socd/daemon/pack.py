@@ -13,6 +13,8 @@ from socd.pack.estimator import REJECT_REASONS
 from socd_drivers.errors import InputError
 from socd_drivers.sample import Sample
 
+# No output looks more often than this.
+_FAST_REPLAY_POST_S = 0.01
 _NONE_REJECTED = dict.fromkeys(REJECT_REASONS, 0)
 
 # Takes the sample's time, the SOC and its deviation. It must not block.
@@ -36,7 +38,7 @@ class Pack:
         sources = [feed.source for feed in feeds]
         self._precedence = Precedence(name, sources) if len(sources) > 1 else None
         self._estimate: Estimate | None = None
-        self._estimated_at_s = self._stale_after_s = self._stepped_at_s = 0.0
+        self._estimated_at_s = self._stale_after_s = self._stepped_at_s = self._posted_at_s = 0.0
         self._step_times = StepTimes()
         self._missed_deadlines = 0
 
@@ -58,7 +60,9 @@ class Pack:
         duration_s = self._stepped_at_s - arrived_s
         self._step_times = self._step_times.adding(duration_s)
         self._missed_deadlines += duration_s > DEADLINE_S
-        self._post()
+        if not feed.is_fast_replay or arrived_s - self._posted_at_s > _FAST_REPLAY_POST_S:
+            self._posted_at_s = arrived_s
+            self._post()
 
     def tick(self, now_s: float) -> None:
         """What must go on while no sample comes."""

@@ -8,29 +8,28 @@ from socd.daemon.config import Config
 from socd.daemon.loop import Loop
 from socd.daemon.notify import Notifier
 from socd.daemon.overrides import override
-from socd.daemon.pack import Pack
+from socd.daemon.tracker import Tracker
 
 DEFAULTS = {"cell": "samsung-30t", "listen": "127.0.0.1:0"}
 
 
 @pytest.fixture
 def replay(monkeypatch):
-    """Run a whole daemon in this process, at full speed. Returns every estimate it posted."""
+    """Run a whole daemon in this process, at full speed. Returns every estimate."""
 
     def run(log, config=None, **flags):
         estimates = []
-        post = Pack._post
+        step = Tracker.step
 
-        def watch(pack):
-            status = post(pack)
-            if status.estimate and not (estimates and estimates[-1] is status.estimate):
-                estimates.append(status.estimate)
-            return status
+        def watch(tracker, sample):
+            if estimate := step(tracker, sample):
+                estimates.append(estimate)
+            return estimate
 
         flags = {key: str(v) if hasattr(v, "parts") else v for key, v in flags.items()}
         flags = DEFAULTS | {"replay": str(log), "speed": float("inf")} | flags
         with monkeypatch.context() as patch, ExitStack() as stack:
-            patch.setattr(Pack, "_post", watch)
+            patch.setattr(Tracker, "step", watch)
             daemon = assemble(override(config or Config(), flags), stack)
             Loop(daemon.packs, Notifier()).run()
         return estimates

@@ -185,7 +185,7 @@ def test_long_service_leaves_memory_flat_and_the_covariance_factor_finite(tmp_pa
             file.write(f"{sample.time_s:.1f},{sample.current_a:.2f},{first_v:.3f},{second_v:.3f}\n")
 
     config = tmp_path / "socd.toml"
-    config.write_text('save_interval_s = 1\n[record]\ndir = "unused"\nmax_mb = 1')
+    config.write_text('save_interval_s = 1\nrecord = { dir = "recordings", max_mb = 2 }')
     flags = ["-c", config, "--replay", log, "--speed", "inf", *CELL]
     flags += ["--state-dir", tmp_path / "state", "--record", tmp_path / "recordings"]
     sizes_mb = []
