@@ -171,10 +171,11 @@ def _read_password(file: str | None) -> str | None:
         raise InputError(f"mqtt.password_file: {file}: {error.strerror}") from error
     except UnicodeDecodeError:
         raise InputError(f"mqtt.password_file: save {file} as UTF-8") from None
-    password = text.strip("\r\n")
-    if not password or "\n" in password:
+    # Spaces around the password stay, since they may be part of it.
+    lines = [line for line in text.splitlines() if line.strip()]
+    if len(lines) != 1:
         raise InputError(f"mqtt.password_file: {file} must hold the password alone, on one line")
-    return password
+    return lines[0]
 
 
 def _tls_context(settings: MqttSettings) -> ssl.SSLContext:

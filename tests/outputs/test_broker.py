@@ -64,7 +64,7 @@ def test_publishing_over_tls_with_a_password_from_the_environment(guarded, keys,
 def test_a_password_file_wins_over_the_environment(guarded, keys, tmp_path, monkeypatch, encoding):
     monkeypatch.setenv("SOCD_MQTT_PASSWORD", "wrong")
     file = tmp_path / "password"
-    file.write_bytes(f"{PASSWORD}\r\n".encode(encoding))
+    file.write_bytes(f"{PASSWORD}\r\n \r\n".encode(encoding))
     settings = {"username": "gateway", "password_file": file, "ca_file": keys / "broker.pem"}
     assert link(guarded.url, **settings).check() is None
 
