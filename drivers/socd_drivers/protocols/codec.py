@@ -69,6 +69,7 @@ class Decoder(ABC, Generic[Packet]):
 
     def restart(self) -> None:
         """Forget any half-finished exchange, since the link is a new one."""
+        self.readings.discard()
         if self.poller:
             self.poller.restart()
 

@@ -23,9 +23,10 @@ class Gatherer:
         self._window_s = window_s
         self._ready: list[Sample] = []
         self._probes: dict[int, float] = {}
-        self._clear()
+        self.discard()
 
-    def _clear(self) -> None:
+    def discard(self) -> None:
+        """Drop the readings that are not yet in a sample."""
         self.due_s = math.inf
         self.device_time_s: float | None = None
         self._time_s = self.now_s
@@ -96,7 +97,7 @@ class Gatherer:
                     self._bms_soc,
                 )
             )
-        self._clear()
+        self.discard()
 
     def take(self) -> list[Sample]:
         ready, self._ready = self._ready, []

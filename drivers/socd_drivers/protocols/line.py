@@ -29,6 +29,7 @@ class LineDecoder(Decoder[bytes]):
         self.restart()
 
     def restart(self) -> None:
+        super().restart()
         self._buffer = b""
         self._sends_checksums = False
 

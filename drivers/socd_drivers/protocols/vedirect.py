@@ -19,6 +19,7 @@ class VeDirectDecoder(Decoder[bytes]):
         self._in_hex_record = False
 
     def restart(self) -> None:
+        super().restart()
         self._block.clear()
 
     def _decode(self, packet: bytes) -> None:

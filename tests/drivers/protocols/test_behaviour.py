@@ -100,6 +100,17 @@ def test_silence_repeats_nothing(name):
 
 
 @pytest.mark.parametrize("name", PROTOCOLS)
+def test_nothing_from_before_a_failure_is_delivered_after_it(name):
+    pair = Pair(name)
+    request = pair.decoder.request(0.0)
+    packets = pair.device.answer(request, SAMPLE) if request else pair.device.broadcast(SAMPLE)
+    for packet in packets:
+        pair.decoder.feed(packet, 0.0)
+    pair.decoder.restart()
+    assert pair.decoder.feed(None, 3600.0) == []
+
+
+@pytest.mark.parametrize("name", PROTOCOLS)
 def test_only_polled_protocols_send(name):
     pair = Pair(name)
     pair.run(3)
