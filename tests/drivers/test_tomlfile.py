@@ -60,6 +60,8 @@ def test_a_code_page_is_warned_of_only_where_it_matters(tmp_path, caplog):
     assert caplog.text == ""
     load(tmp_path, CLEAN.encode("cp1252"))
     assert "line 4: this is not UTF-8" in caplog.text
+    with pytest.raises(InputError, match="line 4: its code page is unknown"):
+        load(tmp_path, CLEAN.replace("Küche", "Сарай").encode("cp1251"))
 
 
 @pytest.mark.parametrize(

@@ -10,13 +10,17 @@ from itertools import chain
 
 from socd_drivers.errors import InputError
 from socd_drivers.logs.delimited import Piece, read_delimited
-from socd_drivers.logs.limits import GZIP_RATIO_FROM_BYTES, MAX_GZIP_RATIO, MIB, check_unpacked
+from socd_drivers.logs.limits import GZIP_RATIO_FROM_BYTES, MAX_GZIP_RATIO, check_unpacked
 from socd_drivers.logs.options import LogOptions
 from socd_drivers.logs.parquet import read_parquet
 from socd_drivers.logs.recording import SIGNATURE, read_recording
 from socd_drivers.logs.table import Table
 from socd_drivers.logs.workbook import read_workbook
 from socd_drivers.text import did_you_mean
+
+# The first piece is larger, since columns and units are judged by it.
+FIRST_PIECE_BYTES = 2**19
+PIECE_BYTES = 2**17
 
 _GZIP = b"\x1f\x8b"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -78,7 +82,7 @@ def _pieces(file: BufferedReader, packed: bool) -> Iterator[Piece]:
     source = GzipFile(fileobj=file) if packed else file
     unpacked = 0
     try:
-        while data := source.read(MIB):
+        while data := source.read(PIECE_BYTES if unpacked else FIRST_PIECE_BYTES):
             unpacked += len(data)
             position = file.tell() if size else 0
             if size and unpacked > max(GZIP_RATIO_FROM_BYTES, MAX_GZIP_RATIO * position):

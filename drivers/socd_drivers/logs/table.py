@@ -4,12 +4,13 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from itertools import islice, takewhile
 
 import numpy as np
 from numpy.typing import NDArray
 
 from socd_drivers.errors import InputError
-from socd_drivers.logs.headers import meanings, missing_roles
+from socd_drivers.logs.headers import missing_roles
 from socd_drivers.logs.limits import MAX_PREAMBLE_ROWS, check_columns
 from socd_drivers.logs.log import Floats
 from socd_drivers.logs.options import NO_COLUMN, ROLES, LogOptions
@@ -156,25 +157,36 @@ def _by_position(options: LogOptions) -> bool:
 
 
 def _heading(rows: Sequence[Sequence[str]], index: int) -> Heading:
+    """The header in this row, with what the rows around it add."""
     headers = [" ".join(cell.split()).strip("\"'") for cell in rows[index]]
-    headers[0] = headers[0].lstrip("~#%/\ufeff ") if headers[0] != "#" else "#"
-    below = (at for at in range(index + 1, len(rows)) if any(map(str.strip, rows[at])))
-    at = next(below, len(rows))
-    if at < len(rows) and _is_units_row(rows[at]):
-        for column, unit in enumerate(rows[at][: len(headers)]):
-            if unit := unit.strip("[]()#~ "):
-                headers[column] += f" [{unit}]"
-        index, at = at, next(below, len(rows))
-    if at < len(rows):
-        # Maccor gives the unit of an auxiliary channel in a column of its own.
-        for column, unit in enumerate(rows[at][: len(headers)]):
-            if column and headers[column].lower() == "units" and not meanings(headers[column - 1]):
-                headers[column - 1] += f" [{unit.strip()}]"
-    return Heading(headers, index + 1)
+    headers[0] = headers[0].lstrip("~#%/\ufeff ") or headers[0]
+    below = list(islice((at for at in range(index + 1, len(rows)) if any(rows[at])), 3))
+    words = takewhile(lambda at: not is_data(rows[at]), below)
+    last = next((at for at in words if _count_units(rows[at])), index)
+    units = rows[last] if last > index else []
+    if index and len(above := rows[index - 1]) == len(headers) and not is_data(above):
+        units = units or (above if _count_units(above) > 1 else [])
+        for column, word in enumerate(above):
+            # "Step" above "Time" changes its meaning.
+            if word.strip().lower() in ("step", "test") and headers[column].lower().startswith(
+                "time"
+            ):
+                headers[column] = f"{word.strip()} {headers[column]}"
+    for column, unit in enumerate(units[: len(headers)]):
+        if unit := unit.strip("[]()#~ "):
+            headers[column] += f" [{unit}]"
+    first_data = next((rows[at] for at in below if at > last), [])
+    # Maccor gives the unit of an auxiliary channel in a column of its own.
+    for column, unit in enumerate(first_data[: len(headers)]):
+        if (
+            column
+            and headers[column].lower() == "units"
+            and headers[column - 1][:3].lower() == "aux"
+        ):
+            headers[column - 1] += f" [{unit.strip()}]"
+    return Heading(headers, last + 1)
 
 
-def _is_units_row(row: Sequence[str]) -> bool:
-    cells = [cell.strip("#~ ") for cell in row]
-    return not is_data(cells) and any(
-        find_unit(quantity, cell) for cell in cells if len(cell) < 20 for quantity in UNITS
-    )
+def _count_units(row: Sequence[str]) -> int:
+    cells = (cell.strip("#~ ") for cell in row if len(cell) < 20)
+    return sum(any(find_unit(quantity, cell) for quantity in UNITS) for cell in cells)

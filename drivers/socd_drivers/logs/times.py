@@ -24,6 +24,7 @@ _DURATION = re.compile(
     re.IGNORECASE,
 )
 _TWO_FIELDS = re.compile(rf"(?P<h>\d+):(?P<m>\d\d(?:[.,]\d+)?){_HALF_DAY}", re.IGNORECASE)
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[-T_ ]?(\d\d)(\d\d)(\d\d(?:\.\d+)?)Z?")
 _CLOCK = re.compile(
     rf"T?(?P<h>\d\d?):(?P<m>\d\d?)(?::(?P<s>\d\d?(?:[.,:]\d+)?))?{_HALF_DAY}"
     r"\s*(?:Z|UTC|GMT)?(?:(?P<zone>[-+]\d\d):?(?P<zone_m>\d\d)?)?",
@@ -58,7 +59,7 @@ def _kind(text: str) -> str:
     if _TWO_FIELDS.fullmatch(text):
         return "two fields"
     if not all(map(math.isnan, _dated_seconds(text))):
-        return "date" if ":" in text else "day"
+        return "date" if ":" in text or _COMPACT.fullmatch(text) else "day"
     return "number"
 
 
@@ -134,6 +135,8 @@ def _ambiguous(text: str) -> InputError:
 def _dated_seconds(text: str) -> tuple[float, ...]:
     """A date's seconds in each order, with NaN where the order does not fit."""
     seconds = 0.0
+    if compact := _COMPACT.fullmatch(text):
+        text = compact.expand(r"\1-\2-\3 \4:\5:\6")
     if clock := _CLOCK.search(text):
         seconds = _seconds(clock)
         if zone := clock["zone"]:

@@ -85,7 +85,7 @@ def _check_archive(data: bytes) -> None:
                     columns = sum((letter - ord("A") + 1) * 26**place for place, letter in letters)
                     check_columns(columns)
                     check_unpacked(columns * int(corner[2]) * _BYTES_PER_CELL)
-    except (BadZipFile, RuntimeError, ZlibError) as error:
+    except (BadZipFile, EOFError, RuntimeError, ValueError, ZlibError) as error:
         raise InputError(f"it is a damaged workbook ({error}): save it again") from error
 
 

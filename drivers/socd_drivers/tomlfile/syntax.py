@@ -15,11 +15,12 @@ _MAX_REPAIRS = 200
 logger = logging.getLogger(__name__)
 
 _ENTRY = re.compile(r"\s*([\w.-]+)\s*=\s*(.*?)\s*")
+_BEFORE_COMMENT = re.compile(rb"""^((?:[^#"']|"[^"]*"?|'[^']*'?)*+).*""")
 _END = r"(?=\s*(?:#|$))"
 # Slips with only one meaning. They are tried on a line that does not parse, and on no other.
 _REPAIRS = (
     (r"[\u00a0\u202f\u3000]", " "),
-    (r"[\ufeff\u200b\x1a]", ""),
+    (r"[\ufeff\u200b\x1a]|^```.*", ""),
     (r"^([^\"']*=\s*)[\u201c\u201d\u201e]([^\"\\]*?)[\u201c\u201d]" + _END, r'\1"\2"'),
     (r"^([^\"']*=\s*)[\u2018\u2019]([^']*?)[\u2018\u2019]" + _END, r"\1'\2'"),
     (r"^([^\"']*=\s*)(?i:true)" + _END, r"\1true"),
@@ -78,17 +79,18 @@ def _read_text(path: Path) -> str:
 def _doubt_code_page(path: Path, data: bytes) -> None:
     """A file does not name its code page. In a comment that does no harm."""
     for number, line in enumerate(data.splitlines(), 1):
-        setting = re.match(rb"""(?:[^#"']|"[^"]*"?|'[^']*'?)*+""", line)
-        try:
-            (setting[0] if setting else line).decode()
-        except UnicodeDecodeError:
-            logger.warning(
-                "%s, line %d: this is not UTF-8, and was read as Windows-1252; "
-                "if that is wrong, save the file as UTF-8",
-                path,
-                number,
-            )
-            return
+        setting = _BEFORE_COMMENT.sub(rb"\1", line).decode(errors="replace")
+        if "\ufffd" not in setting:
+            continue
+        # Western words have an accent here and there. Other scripts fill whole words.
+        if re.search(r"[^\x00-\x7f]{3}|\ufffd\\", setting):
+            raise InputError(f"{path}, line {number}: its code page is unknown: save it as UTF-8")
+        logger.warning(
+            "%s, line %d: this is not UTF-8, and was read as Windows-1252; "
+            "if that is wrong, save the file as UTF-8",
+            path,
+            number,
+        )
 
 
 def _repair(line: str) -> str:

@@ -37,6 +37,7 @@ def instead(name, columns):
         ("time_s", {"millis": T * 1000}),
         ("time_s", {"Zeit in h": T / 3600}),
         ("time_s", {"t": T}),
+        ("time_s", {"Time": dates("%Y%m%d%H%M%S")}),
         ("time_s", {"Time": T, "Date": dates("%F %H:%M")}),
         ("time_s", {"Step Time": STEP_TIME_S, "Test Time": T}),
         ("time_s", {"timestamp": (T * 1000 + 1.7e12).astype(int)}),

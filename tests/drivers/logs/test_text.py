@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from socd_drivers import InputError
-from socd_drivers.logs import formats, open_log
+from socd_drivers.logs import delimited, formats, open_log
 from tests.support.logs import (
     CHARGE_AH,
     CURRENT_A,
@@ -33,6 +33,7 @@ LINES = CLEAN.splitlines(keepends=True)
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 MILLIVOLTS = [f"{volts * 1000:,.1f}" for volts in VOLTAGE_V]
 GROUPED = table(PLAIN | {"voltage_v": MILLIVOLTS}, ";").replace("voltage_v", "voltage_mv")
+MILLIAMPS = table(PLAIN | {"current_a": CURRENT_A * 1000}).split("\n", 1)[1]
 HABITS = {
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
     **{name: CLEAN.encode(name) for name in ("cp1252", "cp850", "mac-roman", "gbk", "shift-jis")},
@@ -55,6 +56,12 @@ HABITS = {
     "trailing-delimiter": HEADER + "\n" + BODY.replace("\n", ",\n"),
     "leading-delimiter": "".join("," + line for line in LINES),
     "units-row": "time,current,voltage,temperature\n(s),(A),(V),(°C)\n" + BODY,
+    "units-above": "s,mA,V,C\ntime,current,voltage,temp\n" + MILLIAMPS,
+    "units-further-below": "time,current,voltage,temp\n,main,main,aux\ns,mA,V,C\n" + MILLIAMPS,
+    "two-row-header": "Step,Test,,,\nTime,Time,Current,Voltage,Temp\n"
+    + table({"": 0} | PLAIN).split("\n", 1)[1],
+    "lines-as-cells": "".join(f'"{line.strip()}";;\n' for line in LINES),
+    "comments": CLEAN.replace("\n", "\n# 1,2,3\n", 9),
     "break-in-header": '"Time\n(s)","Current\n(A)","Voltage\n(V)",Temp\n' + BODY,
     "break-in-note": table({"note": '"a,\nb"'} | PLAIN),
     "stray-quote": table(PLAIN | {"note": ['"open', *["x"] * (ROWS - 1)]}),
@@ -97,6 +104,8 @@ def test_decimal_commas_between_commas_are_refused(tmp_path):
         ("soon,1,3.7,25", "no readable time"),
         ("19,1,3.7,25,20,1,3.7,25", "more fields than the header"),
         ("19,1", "too few fields"),
+        ("19,3.7,25", "too few fields"),
+        ("#N/A,1,3.7,25", "no readable time"),
         (HEADER, "neither time nor current"),
         ("18,9,3.7,25", "time repeats or is frozen"),
         ("0,9,3.7,25", "time goes back"),
@@ -122,6 +131,21 @@ def test_a_row_with_a_bad_voltage_is_kept(tmp_path):
     assert "kept 1 row: no readable voltage" in report.warnings[0]
 
 
+def test_a_run_of_rows_without_the_last_field_is_kept(tmp_path):
+    log, report = read(
+        tmp_path, "".join(LINES[:50] + [x.rsplit(",", 1)[0] + "\n" for x in LINES[50:]])
+    )
+    assert len(log) == ROWS - 1
+    assert np.isnan(log.temperature_c[49:]).all()
+    assert "kept 10 rows: fewer fields" in report.warnings[1]
+
+
+def test_a_cut_off_whole_number_is_dropped(tmp_path):
+    text = table({"t": TIME_S, "i": CURRENT_A, "mV": (VOLTAGE_V * 1000).astype(int)})
+    assert len(read(tmp_path, text[:-1])[0]) == ROWS
+    assert len(read(tmp_path, text[:-2])[0]) == ROWS - 1
+
+
 def test_newest_first_is_refused(tmp_path):
     with pytest.raises(InputError, match="oldest first"):
         read(tmp_path, "".join(LINES[:1] + LINES[:0:-1]))
@@ -135,7 +159,9 @@ def test_the_size_of_blocks_changes_nothing(tmp_path, monkeypatch, piece_bytes):
         "State": states("C", "D", "R"),
         "Ah": abs(STEP_AH),
     }
-    monkeypatch.setattr(formats, "MIB", piece_bytes)
+    monkeypatch.setattr(formats, "FIRST_PIECE_BYTES", piece_bytes)
+    monkeypatch.setattr(formats, "PIECE_BYTES", piece_bytes)
+    monkeypatch.setattr(delimited, "MAX_PREAMBLE_ROWS", 5)
     text = table(columns).replace("\n", "\r\n").encode("utf-16")
     reader = open_log(write(tmp_path, text))
     assert len(list(reader.blocks())) > 2
