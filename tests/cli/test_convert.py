@@ -1,3 +1,4 @@
+import math
 import os
 import pty
 import subprocess
@@ -6,6 +7,8 @@ import termios
 import numpy as np
 import pytest
 
+from socd.daemon.recording.lines import SIGNATURE, VERSION, encode_row
+from socd_drivers import Sample
 from socd_drivers.logs import read_log
 from tests.support.logs import CURRENT_A, PLAIN, TIME_S, VOLTAGE_V, table, write
 
@@ -46,6 +49,12 @@ def test_a_late_refusal_leaves_the_old_output(socd, tmp_path):
     assert "goes back" in socd("convert", log, "-o", out, status=2).stderr
     assert out.read_text() == "old"
     assert sorted(tmp_path.iterdir()) == [log, out]
+
+
+def test_reads_the_rows_that_the_daemon_records(socd, tmp_path):
+    row = encode_row(Sample(5.0, -2.0, [3.25], 21.0), max_gap_s=math.inf)
+    done = socd("convert", write(tmp_path, SIGNATURE + b"%d}\n" % VERSION + row))
+    assert done.stdout.splitlines()[1:] == ["5,-2,3.25,21"]
 
 
 def test_missing_files_are_named(socd, tmp_path):

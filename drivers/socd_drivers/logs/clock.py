@@ -16,6 +16,7 @@ from socd_drivers.logs.units import UNITS, find_unit
 
 # Rows on which another column is asked to confirm a unit.
 _WITNESS_ROWS = 1000
+_STEP_HEADER = re.compile(r"(?i)step[ _]?(?:index|number|no|id|type|name|#)?|state|status|ns")
 
 
 def choose_time(survey: Survey) -> Channel:
@@ -38,6 +39,8 @@ def choose_time(survey: Survey) -> Channel:
             if not _rows_behind(rival.first) and typical(np.diff(rival.first)) > 0:
                 steps, best, channel = [best], other, rival
                 break
+        else:
+            _refuse_step_time(survey, best, channel.first)
     survey.take(best)
     if steps and kinds[best.index] == "date" and not (np.nan_to_num(channel.first) % 1).any():
         with suppress(InputError):
@@ -75,6 +78,19 @@ def _refined(dates: Channel, steps: Channel) -> Channel:
     clock = _StepClock()
     label = f"{dates.label}, refined by {steps.label}"
     return Channel(lambda chunk: clock(dates.read(chunk), steps.read(chunk)), label, first)
+
+
+def _refuse_step_time(survey: Survey, candidate: Candidate, time_s: Floats) -> None:
+    """Refuse a time that goes back only where the step's number or name changes."""
+    restarts = np.flatnonzero(np.diff(time_s) < 0).tolist()
+    for index, header in enumerate(survey.headers):
+        if restarts and _STEP_HEADER.fullmatch(header) and not survey.is_named("time"):
+            steps = survey.chunk.column(index)
+            if all(str(steps[row]) != str(steps[row + 1]) for row in restarts):
+                raise InputError(
+                    f"its time '{candidate.header}' restarts with each '{header}': export the "
+                    "test time too, or if the file has it, add --column time=HEADER"
+                )
 
 
 def _no_time_error(survey: Survey, days: list[Candidate]) -> InputError:
@@ -124,9 +140,8 @@ def _channel(
     if kind == "date":
         make = partial(DateParser, survey.options.date_order)
     else:
-        make = partial(
-            DurationParser, _last_field(survey, candidate, first) if kind != "duration" else None
-        )
+        last_field = _last_field(survey, candidate, first) if kind == "two fields" else None
+        make = partial(DurationParser, last_field)
     parser = make()
     names = " and ".join(f"'{column.header}'" for column in columns)
     return Channel(
@@ -176,11 +191,11 @@ def _guess_unit(
         if low < size < 10 * low:
             return symbol
     # Days since 1900 in a spreadsheet, or since year 0 in MATLAB, between 1995 and 2065.
-    if (35e3 < size < 60e3 or 729e3 < size < 754e3) and (
-        step < 60 / DAY_S or (re.search("date|stamp", candidate.header.lower()) and step < 0.05)
-    ):
-        return "d"
-    return None
+    # Seconds may be of that size too, but would then come faster than a battery is logged.
+    longest_step_s = 3600 if "date" in candidate.header.lower() else 300
+    in_range = 35e3 < size < 60e3 or 729e3 < size < 754e3
+    is_fine = (np.abs(numbers - numbers.round(3)) > 1e-7).mean() > 0.5
+    return "d" if in_range and is_fine and step * DAY_S <= longest_step_s + 1 else None
 
 
 def _unit_by_dates(numbers: Floats, dated_s: Floats) -> str | None:

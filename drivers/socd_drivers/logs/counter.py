@@ -6,7 +6,7 @@ from socd_drivers.logs.log import Floats
 from socd_drivers.logs.sign import Signer
 
 
-class Counter:
+class ChargeCounter:
     """Follows one net counter, or a pair for the charge in and out, over a part of a file."""
 
     def __init__(self, columns: int) -> None:

@@ -7,7 +7,7 @@ from itertools import chain, pairwise
 import numpy as np
 
 from socd_drivers.errors import InputError
-from socd_drivers.logs.counter import Counter, counted_directions
+from socd_drivers.logs.counter import ChargeCounter, counted_directions
 from socd_drivers.logs.headers import missing_roles
 from socd_drivers.logs.layout import Layout, find_layout
 from socd_drivers.logs.log import Floats, Log, Mask
@@ -63,7 +63,7 @@ class PartReader:
         self._report.columns = self._report.columns or layout.labels()
         for name in self._table.passed_over:
             self._report.warn(f"passed over a sheet with other columns; --part '{name}' reads it")
-        counter = Counter(len(layout.counters)) if layout.counters else None
+        counter = ChargeCounter(len(layout.counters)) if layout.counters else None
         parsed = (self._parse(layout, chunk) for chunk in chain([first], chunks))
         for rows, following in pairwise(chain(parsed, [None])):
             assert rows is not None
@@ -144,7 +144,7 @@ class PartReader:
         note("no readable voltage", rows.lines[kept & blind], kept=True)
         return kept
 
-    def _finish(self, rows: _Parsed, kept: Mask, counter: Counter | None) -> Log:
+    def _finish(self, rows: _Parsed, kept: Mask, counter: ChargeCounter | None) -> Log:
         """Give the kept rows their sign and their count of charge."""
         log, directions = rows.log[kept], rows.directions[kept]
         if not len(log):

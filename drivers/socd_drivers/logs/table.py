@@ -141,9 +141,8 @@ def find_heading(rows: Sequence[Sequence[str]], options: LogOptions) -> Heading 
         elif found is None or (index >= found.first_row and not missing_roles(row)):
             check_columns(len(row))
             heading = _heading(rows, index)
-            if not lacking(heading.headers, options) and not (
-                found and found.headers == heading.headers
-            ):
+            repeated = found and found.headers == heading.headers
+            if not (repeated or lacking(heading.headers, options)):
                 found, data_rows = heading, 0
     return found
 
@@ -166,25 +165,25 @@ def _heading(rows: Sequence[Sequence[str]], index: int) -> Heading:
     units = rows[last] if last > index else []
     if index and len(above := rows[index - 1]) == len(headers) and not is_data(above):
         units = units or (above if _count_units(above) > 1 else [])
-        for column, word in enumerate(above):
-            # "Step" above "Time" changes its meaning.
-            if word.strip().lower() in ("step", "test") and headers[column].lower().startswith(
-                "time"
-            ):
-                headers[column] = f"{word.strip()} {headers[column]}"
+        headers = list(map(_qualified, above, headers))
     for column, unit in enumerate(units[: len(headers)]):
         if unit := unit.strip("[]()#~ "):
             headers[column] += f" [{unit}]"
-    first_data = next((rows[at] for at in below if at > last), [])
-    # Maccor gives the unit of an auxiliary channel in a column of its own.
-    for column, unit in enumerate(first_data[: len(headers)]):
-        if (
-            column
-            and headers[column].lower() == "units"
-            and headers[column - 1][:3].lower() == "aux"
-        ):
-            headers[column - 1] += f" [{unit.strip()}]"
+    _add_auxiliary_units(headers, next((rows[at] for at in below if at > last), []))
     return Heading(headers, last + 1)
+
+
+def _qualified(above: str, header: str) -> str:
+    """A header that is split over two rows, where the upper word changes its meaning."""
+    both = f"{above.strip()} {header}"
+    return both if both.lower().startswith(("step time", "test time")) else header
+
+
+def _add_auxiliary_units(headers: list[str], first_data: Sequence[str]) -> None:
+    """Maccor gives the unit of an auxiliary channel in the column after it."""
+    for column in range(1, min(len(headers), len(first_data))):
+        if headers[column].lower() == "units" and headers[column - 1].lower().startswith("aux"):
+            headers[column - 1] += f" [{first_data[column].strip()}]"
 
 
 def _count_units(row: Sequence[str]) -> int:

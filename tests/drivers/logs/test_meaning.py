@@ -37,6 +37,7 @@ def instead(name, columns):
         ("time_s", {"millis": T * 1000}),
         ("time_s", {"Zeit in h": T / 3600}),
         ("time_s", {"t": T}),
+        ("time_s", {"timestamp": T + 45355}),
         ("time_s", {"Time": dates("%Y%m%d%H%M%S")}),
         ("time_s", {"Time": T, "Date": dates("%F %H:%M")}),
         ("time_s", {"Step Time": STEP_TIME_S, "Test Time": T}),
@@ -111,6 +112,13 @@ def test_doubt_is_refused_with_the_flag_that_settles_it(tmp_path, text, flag, op
     with pytest.raises(InputError, match=flag):
         read(tmp_path, text)
     assert_is_the_log(read(tmp_path, text, **options)[0])
+
+
+def test_step_time_is_known_by_its_restarts(tmp_path):
+    # Only three rows fall behind, so dropping them would look harmless.
+    columns = {"Step Index": 1 + (T > 6), "Time": np.where(T > 6, T - 8, T)}
+    with pytest.raises(InputError, match="restarts with each 'Step Index'"):
+        read(tmp_path, instead("time_s", columns))
 
 
 def test_dates_far_apart_need_their_order(tmp_path):
