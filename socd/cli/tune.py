@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from socd.calibration.evaluate.faults import Fault
+from socd.calibration.tune.tsga import Search
 from socd.cli.case_flags import FILE, FRACTION, case_flags
 from socd.filters.catalogue import DEFAULT_FILTER, DESIGNS
 from socd_drivers.errors import InputError
@@ -31,9 +32,13 @@ from socd_drivers.logs.writer import STANDARD_OUTPUT
 )
 @click.option("--noise", is_flag=True, help="Tune the noise levels too.")
 @click.option("--evaluations", type=click.IntRange(1), default=600, help="Candidates to try.")
-@click.option("--population", type=click.IntRange(2, 10_000), default=20, help="The paper's N.")
-@click.option("--search-tendency", type=FRACTION, default=0.6, help="The paper's ST.")
-@click.option("--inertia", type=FRACTION, default=0.9, help="The paper's w.")
+@click.option(
+    "--population", type=click.IntRange(2, 10_000), default=Search.population, help="The paper's N."
+)
+@click.option(
+    "--search-tendency", type=FRACTION, default=Search.search_tendency, help="The paper's ST."
+)
+@click.option("--inertia", type=FRACTION, default=Search.inertia, help="The paper's w.")
 @case_flags
 def command(
     logs: tuple[Path, ...],
@@ -55,7 +60,6 @@ def command(
     from socd.calibration.tune.checkpoint import Checkpoint
     from socd.calibration.tune.fitness import deal_trials
     from socd.calibration.tune.holdout import report, split
-    from socd.calibration.tune.tsga import Search
     from socd.calibration.tune.tuner import Tuner, problem_id
     from socd.model.profile import load_profile, save_profile
 

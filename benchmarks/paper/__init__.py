@@ -1,0 +1,1 @@
+"""The experiments of Zhao, Yin and Hu, rerun on measured logs."""

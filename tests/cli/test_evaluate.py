@@ -1,0 +1,50 @@
+import json
+import re
+
+import pytest
+
+from socd.filters.catalogue import FILTERS
+from tests.support.cases import drive, write_log
+
+CELL = ("--cell", "samsung-30t")
+
+
+@pytest.fixture
+def log(tmp_path):
+    return write_log(tmp_path / "<b>drive&.csv", drive())
+
+
+def test_table_json_and_report_agree(socd, log, tmp_path):
+    faults = ("--fault", "wrong-start=0.2", "--fault", "spikes")
+    outputs = ("--json", tmp_path / "r.json", "--html", tmp_path / "r.html")
+    table = socd("evaluate", log, *CELL, *faults, *outputs).stdout
+    document = json.loads((tmp_path / "r.json").read_text())
+    page = (tmp_path / "r.html").read_text()
+    assert document["format"] == 1
+    rmse = {(row["fault"], row["filter"]): row["rmse_points"] for row in document["results"]}
+    assert len(rmse) == 2 * len(FILTERS)
+    assert rmse["wrong-start=0.2", "counting"] == pytest.approx(20, abs=0.01)
+    assert rmse["spikes", "gmmee-srckf"] < rmse["spikes", "srckf"]
+    assert all(f"{value:.3f}" in table and f"{value:.3f}" in page for value in rmse.values())
+    assert re.findall(r'(?:src|href)="(.{15})', page) == ["data:image/png;"] * 3
+    assert "<b>" not in page
+    assert "&lt;b&gt;drive&amp;.csv" in page
+
+
+def test_json_can_go_to_standard_output_and_always_has_charge_counting(socd, log):
+    done = socd("evaluate", log, *CELL, "--filter", "EKF", "--fault", "sensor", "--json", "-")
+    assert [row["filter"] for row in json.loads(done.stdout)["summary"]] == ["counting", "ekf"]
+
+
+def test_mistakes_leave_every_file_as_it_was(socd, log, tmp_path):
+    before, report = log.read_bytes(), tmp_path / "r.json"
+    for flags, message in [
+        (("--json", log), "overwrite"),
+        (("--json", report, "--html", report), "two names"),
+        (("--json", report, "--true-soc", "0.1"), "SOC reaches"),
+        (("--true-soc", "nan"), "must be a number"),
+        (("--fault", "spike"), "'spikes'"),
+    ]:
+        assert message in socd("evaluate", log, *CELL, *flags, status=2).stderr
+    assert list(tmp_path.iterdir()) == [log]
+    assert log.read_bytes() == before
