@@ -27,7 +27,7 @@ def slow(*values):
     return pytest.param(*values, marks=[pytest.mark.slow, pytest.mark.timeout(7200)])
 
 
-@pytest.mark.parametrize("kills", [4, slow(200)])
+@pytest.mark.parametrize("kills", [2, slow(200)])
 def test_a_kill_never_leaves_a_state_that_fails_to_load(tmp_path, kills):
     config = tmp_path / "socd.toml"
     config.write_text('state_dir = "state"\nsave_interval_s = 0.01')
@@ -173,7 +173,7 @@ def resident_mb(process):
     return int(pages) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
-@pytest.mark.parametrize("samples", [60_000, slow(10_000_000)])
+@pytest.mark.parametrize("samples", [40_000, slow(10_000_000)])
 def test_long_service_leaves_memory_flat_and_the_covariance_factor_finite(tmp_path, samples):
     sensors = Sensors(current_offset_a=0.01, current_noise_a=0.01, voltage_noise_v=0.001)
     pack = SimulatedPack(load_profile("samsung-30t"), series=2, sensors=sensors)

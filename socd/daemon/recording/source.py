@@ -56,7 +56,8 @@ class RecordingSource(ConfiguredSource):
         self._files, self._speed = files, config.speed
         times_s = [sample.time_s for sample in islice(self._decode(), 100)]
         if not times_s:
-            raise InputError(f"{config.replay} has no rows to replay")
+            why = "is damaged" if self.rejected else "has no rows"
+            raise InputError(f"{config.replay} is a recording, but {why}: replay another file")
         steps_s = [b - a for a, b in pairwise(times_s) if 0 < b - a < math.inf]
         self.period_s = median(steps_s or [1.0]) / config.speed
         self.rejected.clear()
@@ -74,7 +75,7 @@ class RecordingSource(ConfiguredSource):
     def _decode(self) -> Iterator[RecordedSample]:
         next_row: tuple[str, int] | None = None
         for path in self._files:
-            lines = _whole_lines(path)
+            lines = _lines(path)
             if (header := _read_header(path, next(lines, b""))) is None:
                 self.rejected["malformed"] += 1
                 continue
@@ -83,7 +84,7 @@ class RecordingSource(ConfiguredSource):
             for line in lines:
                 try:
                     sample = decode_row(line, after_break)
-                except msgspec.DecodeError:
+                except (msgspec.DecodeError, UnicodeDecodeError):
                     self.rejected["malformed"] += 1
                     continue
                 after_break, row = None, row + 1
@@ -91,7 +92,7 @@ class RecordingSource(ConfiguredSource):
                 yield sample
 
 
-def _whole_lines(path: Path) -> Iterator[bytes]:
+def _lines(path: Path) -> Iterator[bytes]:
     try:
         file = path.open("rb")
     except FileNotFoundError:
@@ -99,7 +100,8 @@ def _whole_lines(path: Path) -> Iterator[bytes]:
         return
     with file:
         while line := file.readline(_LONGEST_LINE_BYTES):
-            yield line
+            if line.strip():
+                yield line
 
 
 def _read_header(path: Path, line: bytes) -> Header | None:
