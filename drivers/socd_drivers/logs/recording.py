@@ -15,10 +15,10 @@ from socd_drivers.logs.table import CHUNK_VALUES, Chunk, Table
 from socd_drivers.sample import MAX_CELLS
 
 SIGNATURE = re.compile(rb'\{"socd_recording":\s*(\d{1,9})')
-_VERSION = 1
+VERSION = 1
 
 
-class _Sample(msgspec.Struct, array_like=True):
+class Row(msgspec.Struct, array_like=True):
     time_s: float
     current_a: float | None
     temperature_c: float | None
@@ -36,17 +36,17 @@ class _Sample(msgspec.Struct, array_like=True):
 @dataclass(frozen=True, slots=True)
 class _Batch:
     # By line.
-    samples: dict[int, _Sample]
+    samples: dict[int, Row]
     torn: list[int]
     progress: float
 
 
 # Lax, since a reading may be the string "nan".
-_decode = msgspec.json.Decoder(_Sample, strict=False).decode
+decode_row = msgspec.json.Decoder(Row, strict=False).decode
 
 
 def read_recording(version: int, pieces: Iterator[Piece]) -> Table:
-    if version > _VERSION:
+    if version > VERSION:
         raise InputError(f"it is a recording in format {version}, which needs a newer socd")
     batches = _batches(pieces)
     first = next((batch for batch in batches if batch.samples), None)
@@ -75,7 +75,7 @@ def _batches(pieces: Iterator[Piece]) -> Iterator[_Batch]:
         for line in lines:
             number += 1
             try:
-                batch.samples[number] = _decode(line)
+                batch.samples[number] = decode_row(line)
             except msgspec.DecodeError:
                 batch.torn.extend([number] if line else [])
         yield batch
