@@ -1,14 +1,17 @@
 """The flags that `socd tune` and `socd evaluate` share."""
 
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
+from msgspec.structs import replace
 
 from socd.calibration.evaluate.faults import DEFAULT_MIX, KINDS, Fault, parse_fault
 from socd.cli.log_flags import log_flags
+from socd_drivers.logs import LogOptions
 from socd_drivers.sample import MAX_CELLS
 
 
@@ -22,6 +25,14 @@ class Number(click.FloatRange):
         return number
 
 
+def locate(argument: str, options: LogOptions) -> tuple[Path, LogOptions]:
+    """Read `LOG` or `LOG@DEGC`, which gives the temperature of a log that has none."""
+    found = re.fullmatch(r"(.+)@(-?\d+(?:\.\d+)?)", argument)
+    if not found or Path(argument).exists():
+        return Path(argument), options
+    return Path(found[1]), replace(options, temperature_c=float(found[2]))
+
+
 def _faults(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> list[Fault]:
     return [parse_fault(text) for text in dict.fromkeys(texts or DEFAULT_MIX)]
 
@@ -30,7 +41,7 @@ FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
 FRACTION, _CAPACITY = Number(0, 1), Number(1e-6, 1e6)
 
 _FLAGS = [
-    click.argument("logs", nargs=-1, required=True, type=click.Path(path_type=Path)),
+    click.argument("logs", nargs=-1, required=True, metavar="LOG[@DEGC]..."),
     click.option("--cell", required=True, metavar="NAME_OR_FILE", help="The cell's profile."),
     click.option(
         "--fault",

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from socd.calibration.evaluate.faults import Fault
-from socd.cli.case_flags import FILE, case_flags
+from socd.cli.case_flags import FILE, case_flags, locate
 from socd.filters.catalogue import FILTERS
 from socd_drivers.errors import InputError
 from socd_drivers.extras import require_extra
@@ -27,7 +27,7 @@ from socd_drivers.logs.writer import STANDARD_OUTPUT, open_output
 @click.option("--html", "html_path", type=FILE, help="Also write a report with plots.")
 @case_flags
 def command(
-    logs: tuple[Path, ...],
+    logs: tuple[str, ...],
     cell: str,
     filters: tuple[str, ...],
     json_path: Path | None,
@@ -51,15 +51,14 @@ def command(
         require_extra("matplotlib", "plot", "--html")
     if json_path and json_path == html_path:
         raise InputError(f"--json and --html are both {json_path}: choose two names")
-    profile, inputs = load_profile(cell), [*logs, Path(cell)]
+    located = dict(locate(log, log_options) for log in logs)
+    profile, inputs = load_profile(cell), [*located, Path(cell)]
     with ExitStack() as stack:
         # Opened first, so that a wrong path costs no run.
         json_file = json_path and stack.enter_context(open_output(json_path, keep=inputs))
         inputs += [json_path] if json_path else []
         html_file = html_path and stack.enter_context(open_output(html_path, keep=inputs))
-        cases = [
-            load_case(log, profile, Battery(**battery), log_options) for log in dict.fromkeys(logs)
-        ]
+        cases = [load_case(path, profile, Battery(**battery), how) for path, how in located.items()]
         with open_executor(jobs, scheduler) as executor:
             comparison = compare(profile, filters or list(FILTERS), cases, faults, executor, seed)
         if json_file:

@@ -7,7 +7,7 @@ import click
 
 from socd.calibration.evaluate.faults import Fault
 from socd.calibration.tune.tsga import Search
-from socd.cli.case_flags import FILE, FRACTION, case_flags
+from socd.cli.case_flags import FILE, FRACTION, case_flags, locate
 from socd.filters.catalogue import DEFAULT_FILTER, DESIGNS
 from socd_drivers.errors import InputError
 from socd_drivers.logs import LogOptions
@@ -19,7 +19,7 @@ from socd_drivers.logs.writer import STANDARD_OUTPUT
 @click.option(
     "--holdout",
     multiple=True,
-    type=click.Path(path_type=Path),
+    metavar="LOG[@DEGC]",
     help="A log to score on and not tune on. May be repeated. Default: a third of the logs.",
 )
 @click.option(
@@ -41,10 +41,10 @@ from socd_drivers.logs.writer import STANDARD_OUTPUT
 @click.option("--inertia", type=FRACTION, default=Search.inertia, help="The paper's w.")
 @case_flags
 def command(
-    logs: tuple[Path, ...],
+    logs: tuple[str, ...],
     cell: str,
     output: Path,
-    holdout: tuple[Path, ...],
+    holdout: tuple[str, ...],
     filters: tuple[str, ...],
     noise: bool,
     faults: list[Fault],
@@ -64,18 +64,17 @@ def command(
     from socd.model.profile import load_profile, save_profile
 
     names = list(dict.fromkeys(filters))
-    _check(names, noise, output, [*logs, *holdout])
+    located = [locate(log, log_options) for log in (*logs, *holdout)]
+    _check(names, noise, output, [path for path, _ in located])
     search = Search(**{key: flags.pop(key) for key in Search.__dataclass_fields__})
     profile, battery = load_profile(cell), Battery(**flags)
-    tuning, held = split(
-        [load_case(log, profile, battery, log_options) for log in logs],
-        [load_case(log, profile, battery, log_options) for log in holdout],
-    )
+    cases = [load_case(path, profile, battery, how) for path, how in located]
+    tuning, held = split(cases[: len(logs)], cases[len(logs) :])
     trials = deal_trials(tuning, faults, search.seed)
     checkpoint_path = output.with_name(f"{output.name}.checkpoint")
     checkpoint = Checkpoint(checkpoint_path, problem_id(profile, trials))
-    for role, cases in (("Tuning on", tuning), ("Holding out", held)):
-        for case in cases:
+    for role, group in (("Tuning on", tuning), ("Holding out", held)):
+        for case in group:
             click.echo(f"{role} {case.name}, judged by {case.reference}")
     if checkpoint.fitness:
         click.echo(f"Resuming after {len(checkpoint.fitness)} evaluations in {checkpoint_path}")

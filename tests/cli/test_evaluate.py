@@ -36,6 +36,17 @@ def test_json_can_go_to_standard_output_and_always_has_charge_counting(socd, log
     assert [row["filter"] for row in json.loads(done.stdout)["summary"]] == ["counting", "ekf"]
 
 
+def test_a_log_can_be_given_its_temperature(socd, tmp_path):
+    log = write_log(tmp_path / "a.csv", drive())
+    flags = (*CELL, "--column", "temperature=none", "--filter", "srckf", "--fault", "true-start")
+
+    def rmse(degrees):
+        done = socd("evaluate", f"{log}@{degrees}", *flags, "--json", "-")
+        return json.loads(done.stdout)["results"][1]["rmse_points"]
+
+    assert rmse(25) < rmse(-20) / 2
+
+
 def test_mistakes_leave_every_file_as_it_was(socd, log, tmp_path):
     before, report = log.read_bytes(), tmp_path / "r.json"
     for flags, message in [
