@@ -1,0 +1,34 @@
+#!/bin/bash
+# Run the filter's tests on Debian's 64-bit ARM Python under qemu-user, so that numba compiles for
+# the instruction set of a Raspberry Pi 4. Arguments replace pytest's default, tests/filters.
+set -euo pipefail
+# shellcheck source=tests/emulated/common.sh
+. "$(dirname "$0")/common.sh"
+need mmdebstrap:mmdebstrap qemu-aarch64-static:qemu-user-static
+
+root=$cache/arm64-root
+if [ ! -d "$root" ]; then
+    rm -rf "$root.part"
+    # Only unpacked, so the host needs no binfmt handler.
+    mmdebstrap --variant=extract --architectures=arm64 --skip=check/qemu \
+        --include=python3,libstdc++6 "$suite" "$root.part"
+    mv "$root.part" "$root"
+fi
+
+# filterpy is published only as source, though it is pure Python.
+"$python" -m pip wheel --quiet --no-deps --wheel-dir "$work/pure" filterpy
+pip_for aarch64 install --target "$work/site" --find-links "$work/pure" \
+    "$(build_wheel)" filterpy hypothesis pytest pytest-timeout
+
+arm_python() {
+    qemu-aarch64-static -cpu cortex-a72 -L "$root" -E "PYTHONHOME=$root/usr" \
+        -E "PYTHONPATH=$work/site" -E "NUMBA_CACHE_DIR=$work/numba" "$root/usr/bin/python3" "$@"
+}
+
+cd "$checkout"
+arm_python -c '
+import llvmlite.binding
+triple = llvmlite.binding.get_process_triple()
+print("numba compiles for", triple)
+assert triple.startswith("aarch64")'
+arm_python -m pytest -p no:cacheprovider --timeout=3600 "${@:-tests/filters}"
