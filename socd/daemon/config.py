@@ -15,6 +15,7 @@ from socd_drivers.sample import MAX_CELLS
 from socd_drivers.sources import SourceConfig
 
 LogLevel = Literal["info", "warning", "error"]
+Folder = Annotated[str, Meta(min_length=1)]
 _LONGEST_NAME = 48
 
 
@@ -74,14 +75,14 @@ class PackConfig(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
 class RecordConfig(Struct, frozen=True, forbid_unknown_fields=True):
     """Where samples are recorded. The packs share `max_mb` equally."""
 
-    dir: str
+    dir: Folder
     max_mb: Annotated[float, Meta(ge=0.1, le=1e9)] = 100.0
 
 
 class Config(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     """The whole file."""
 
-    state_dir: str | None = None
+    state_dir: Folder | None = None
     save_interval_s: Annotated[float, Meta(gt=0, le=86_400)] = 600.0
     log_level: LogLevel = "info"
     mqtt: MqttSettings | None = None

@@ -7,9 +7,10 @@ import termios
 import numpy as np
 import pytest
 
-from socd.daemon.recording.lines import SIGNATURE, VERSION, encode_row
+from socd.daemon.recording.lines import SIGNATURE, encode_row
 from socd_drivers import Sample
 from socd_drivers.logs import read_log
+from socd_drivers.logs.recording import VERSION
 from tests.support.logs import CURRENT_A, PLAIN, TIME_S, VOLTAGE_V, table, write
 
 

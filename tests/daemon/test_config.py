@@ -90,6 +90,7 @@ def test_a_source_s_mistake_says_which_source(configure):
     [
         ("", {}, "no source: give --replay"),
         ("", {"serial": "port-a"}, "no cell: give --cell"),
+        ('state_dir = ""', {}, "state_dir"),
         ("state_dir = ", {}, "line 1|end of document"),
         (ONE_PACK.replace("series", "serise"), {}, "serise"),
         (ONE_PACK.replace("series = 8", "series = 0"), {}, "series"),

@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 
 from socd.daemon.snapshot import StoredArray
+from socd_drivers.logs.recording import decode_row
 from socd_drivers.sample import Sample
 
-VERSION = 1
 SIGNATURE = b'{"socd_recording":'
 _FILE_NAME = re.compile(r"recording-(\d{8,})\.jsonl")
 
@@ -40,27 +40,12 @@ class Header(msgspec.Struct, frozen=True):
     snapshot: dict[str, StoredArray]
 
 
-class _Row(msgspec.Struct, array_like=True, forbid_unknown_fields=True):
-    time_s: float
-    current_a: float | None
-    temperature_c: float | None
-    pack_voltage_v: float | None
-    bms_soc: float | None
-    max_gap_s: float
-    first_cell: int
-    cell_voltages_v: list[float | None]
-
-
 @dataclass(frozen=True, slots=True)
 class RecordedSample(Sample):
     """`header` is set on the first sample, and on the first after each break in the recording."""
 
     max_gap_s: float = math.inf
     header: Header | None = None
-
-
-# Lax, so that "nan" and "inf" read as numbers.
-_decode_row = msgspec.json.Decoder(_Row, strict=False).decode
 
 
 def encode_row(sample: Sample, max_gap_s: float) -> bytes:
@@ -76,9 +61,9 @@ def encode_row(sample: Sample, max_gap_s: float) -> bytes:
     return msgspec.json.encode([*map(_scalar, scalars), int(sample.first_cell), cells]) + b"\n"
 
 
-def decode_row(line: bytes, header: Header | None) -> RecordedSample:
+def decode_sample(line: bytes, header: Header | None) -> RecordedSample:
     """Raises msgspec.DecodeError."""
-    row = _decode_row(line)
+    row = decode_row(line)
     return RecordedSample(
         row.time_s,
         row.current_a,

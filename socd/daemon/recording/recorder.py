@@ -10,9 +10,10 @@ from collections.abc import Callable
 import msgspec
 
 from socd.daemon.recording.files import RotatingFiles
-from socd.daemon.recording.lines import SIGNATURE, VERSION, Header, Settings, encode_row
+from socd.daemon.recording.lines import SIGNATURE, Header, Settings, encode_row
 from socd.daemon.snapshot import Snapshot, store_snapshot
 from socd_drivers.errors import InputError
+from socd_drivers.logs.recording import VERSION
 from socd_drivers.sample import Sample
 
 log = logging.getLogger(__name__)

@@ -11,13 +11,13 @@ import msgspec
 
 from socd.daemon.recording.lines import (
     SIGNATURE,
-    VERSION,
     Header,
     RecordedSample,
-    decode_row,
+    decode_sample,
     numbered_files,
 )
 from socd_drivers.errors import InputError
+from socd_drivers.logs.recording import VERSION
 from socd_drivers.sample import Sample
 from socd_drivers.sources import SourceConfig
 from socd_drivers.sources.base import ConfiguredSource
@@ -83,7 +83,7 @@ class RecordingSource(ConfiguredSource):
             row = header.first_row
             for line in lines:
                 try:
-                    sample = decode_row(line, after_break)
+                    sample = decode_sample(line, after_break)
                 except (msgspec.DecodeError, UnicodeDecodeError):
                     self.rejected["malformed"] += 1
                     continue
