@@ -22,6 +22,7 @@ from socd.outputs.status import STEP_BUCKETS_S
 from socd.simulation.pack import SimulatedPack
 from socd.simulation.sensors import Sensors
 from socd_drivers.emulator.terminal import PseudoTerminal
+from socd_drivers.protocols.codec import Options
 from socd_drivers.protocols.line import LineDevice
 from socd_drivers.sources.pacing import Pacer
 from tests.support.broker import Broker, wait_until
@@ -145,7 +146,7 @@ def _scraping(daemon: Daemon, interval_s: float) -> Iterator[list[int]]:
 def _play(link: PseudoTerminal, cells: int, duration_s: float) -> None:
     sensors = Sensors(current_noise_a=0.01, voltage_noise_v=0.001)
     pack = SimulatedPack(load_profile("samsung-30t"), series=cells, sensors=sensors)
-    device, pacer = LineDevice(), Pacer(1.0)
+    device, pacer = LineDevice(Options()), Pacer(1.0)
     for sample, _ in pack.samples(duration_s):
         (line,) = device.broadcast(sample)
         time.sleep(pacer.wait_s(sample.time_s))
