@@ -74,7 +74,8 @@ def test_the_wheel_holds_the_demo_s_log_itself(tmp_path):
 @pytest.mark.timeout(1800)
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_the_demo_runs_from_a_clean_install(tmp_path, origin):
-    url = f"git+{ROOT.as_uri()}" if origin == "git" else build_wheel(tmp_path).as_uri()
+    # Older pips refuse a git URL without a host.
+    url = f"git+file://localhost{ROOT}" if origin == "git" else build_wheel(tmp_path).as_uri()
     socd_path = install(tmp_path / "venv", f"socd[demo] @ {url}")
     assert_the_demo_runs(socd_path, *ANY_PORT, "--mqtt-port", 0, cwd=tmp_path)
     shutil.rmtree(tmp_path / "venv")
