@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.types import unliteral
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -48,16 +49,32 @@ def _cache_folder() -> str | None:
 def compiled(function: F) -> F:
     """Compile a function that only compiled code calls."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(F, numba.njit(**_OPTIONS, **options)(function))
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    # numba would compile it anew for each constant that it is passed.
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: resolve([*map(unliteral, args)], kws)
+    return cast(F, dispatcher)
+
+
+def inlined(function: F) -> F:
+    """For a large function with one caller, which `compiled` would optimise twice."""
+    return cast(F, numba.njit(**_OPTIONS, inline="always")(function))
 
 
 def entry_point(function: F) -> F:
     """Compile a function that Python calls, and keep the result on disk."""
     folder = _cache_folder()
+    settings: Any = numba.config
     # numba reads the setting while decorating; other users of numba keep their own.
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
+    before, settings.CACHE_DIR = settings.CACHE_DIR, folder or ""
     try:
-        dispatcher = numba.njit(**_OPTIONS, cache=folder is not None, no_cfunc_wrapper=True)
-        return cast(F, dispatcher(function))
+        options = {"cache": folder is not None, "no_cfunc_wrapper": True}
+        dispatcher = numba.njit(**_OPTIONS, **options)(function)
     finally:
-        numba.config.CACHE_DIR = before
+        settings.CACHE_DIR = before
+    # Loading normally imports all of numba's compiler first: 50 MB and most of a second that
+    # code without numba's run-time does not need.
+    stored = getattr(dispatcher, "_cache", None)
+    if stored is not None and hasattr(stored, "_load_overload"):
+        stored.load_overload = stored._load_overload
+    return cast(F, dispatcher)

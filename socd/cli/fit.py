@@ -1,6 +1,5 @@
 """`socd fit`."""
 
-import re
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -11,22 +10,16 @@ from socd.calibration.fit.identify import identify
 from socd.calibration.fit.quality import report
 from socd.calibration.fit.runs import Run, make_run
 from socd.calibration.fit.structure import SHAPES
+from socd.cli.case_flags import FILE, Number, locate
 from socd.cli.log_flags import log_flags
 from socd.model.profile import save_profile
 from socd_drivers.errors import InputError
 from socd_drivers.extras import require_extra
 from socd_drivers.logs import LogOptions, read_parts
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
-
 
 def _read(argument: str, options: LogOptions) -> tuple[Path, list[Run]]:
-    path = Path(argument)
-    if not path.exists() and (found := re.fullmatch(r"(.+)@(-?\d+(\.\d+)?)", argument)):
-        path, options = (
-            Path(found[1]),
-            msgspec.structs.replace(options, temperature_c=float(found[2])),
-        )
+    path, options = locate(argument, options)
     runs = []
     for log in read_parts(path, options):
         name = f"{path.name} {log.part}".strip()
@@ -39,10 +32,10 @@ def _read(argument: str, options: LogOptions) -> tuple[Path, list[Run]]:
 
 @click.command()
 @click.argument("logs", nargs=-1, required=True, metavar="LOG[@DEGC]...")
-@click.option("-o", "--output", required=True, type=_FILE, help="The profile to write.")
+@click.option("-o", "--output", required=True, type=FILE, help="The profile to write.")
 @click.option(
     "--capacity-ah",
-    type=click.FloatRange(0, min_open=True),
+    type=Number(1e-6, 1e6),
     help="The charge from SOC 1 to 0. Default: the deepest discharge.",
 )
 @click.option(
@@ -60,7 +53,7 @@ def _read(argument: str, options: LogOptions) -> tuple[Path, list[Run]]:
     help="The polynomial is the paper's, of sixth order.",
 )
 @click.option("--credit", default="", help="Where the logs come from; kept in the profile.")
-@click.option("--plot", type=_FILE, help="The picture of the fit. Default: beside the profile.")
+@click.option("--plot", type=FILE, help="The picture of the fit. Default: beside the profile.")
 @log_flags
 def command(
     logs: tuple[str, ...],

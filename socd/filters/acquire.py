@@ -1,20 +1,34 @@
-"""Starting a cell, and finding its SOC from one voltage when little is known."""
+"""Starting a cell, starting it over, and finding its SOC from one voltage when little is known."""
 
 import math
 
 from socd.filters.factor import covariance, widen
-from socd.filters.linearise import rest_v
-from socd.filters.state import BIAS, FAST_V, GAIN, HYSTERESIS, OFFSET, RESISTANCE, SLOW_V, SOC, N
+from socd.filters.linearise import shape_error_v
+from socd.filters.state import (
+    BRANCH_V,
+    GAIN,
+    HYSTERESIS,
+    LEVEL_V,
+    OFFSET,
+    RESISTANCE,
+    SHAPE,
+    SOC,
+    N,
+)
 from socd.jit import compiled
-from socd.model.circuit import at_temperature, look_up, overpotential_v
+from socd.model.circuit import LOADED_C, at_temperature, look_up, overpotential_v, rest_v
 from socd.model.tables import Record
 
 # The deviation of an SOC about which nothing is known.
 UNKNOWN_STD = 0.5
-HYSTERESIS_STD = 0.5
+# A cell found under load has probably been under it for a while.
+LOADED_HYSTERESIS, HYSTERESIS_STD = 0.7, 0.5
 GRID_POINTS = 400
 # A voltage that no SOC explains within this many deviations is taken for a spike.
 EXPLAINED = 5.0
+# A cell this full can only have got there by charging.
+JUST_CHARGED_SOC = 0.985
+TRUSTED_EVERY_S = 1800.0
 
 
 @compiled
@@ -22,46 +36,67 @@ def forget(
     model: Record, config: Record, load: Record, cell: Record, scratch: Record, soc_std: float
 ) -> None:
     """Drop what is known of the recent past, and widen SOC. What was learned is kept."""
-    for i in (HYSTERESIS, FAST_V, SLOW_V, BIAS):
-        for j in range(N):
-            cell.root[i, j] = 0.0
-    cell.x[FAST_V] = cell.x[SLOW_V] = cell.x[BIAS] = 0.0
-    noise, history_c = scratch.noise, config.history_c + abs(load.current_c)
-    noise[SOC], noise[HYSTERESIS], noise[BIAS] = soc_std, HYSTERESIS_STD, 1.0
-    noise[FAST_V] = 0.3 * history_c * at_temperature(model.quick_volts_per_c, load)
-    noise[SLOW_V] = history_c * at_temperature(model.slow_volts_per_c, load)
-    noise[RESISTANCE] = noise[OFFSET] = noise[GAIN] = 0.0
+    x, root, noise = cell.x, cell.root, scratch.noise
+    for i in range(N):
+        noise[i] = 0.0
+        root[HYSTERESIS, i] = root[BRANCH_V, i] = root[SHAPE, i] = 0.0
+    x[BRANCH_V] = x[SHAPE] = 0.0
+    if abs(load.current_c) > LOADED_C:
+        x[HYSTERESIS] = math.copysign(LOADED_HYSTERESIS, load.current_c)
+    history_c = config.history_c + abs(load.current_c)
+    noise[BRANCH_V] = history_c * at_temperature(model.slow_volts_per_c, load)
+    noise[SOC], noise[HYSTERESIS], noise[SHAPE] = soc_std, HYSTERESIS_STD, 1.0
     widen(cell, scratch)
     cell.acquired = False
     cell.agreed_s = cell.disagreed_s = cell.disagreed = 0.0
 
 
 @compiled
-def start(
-    model: Record,
-    config: Record,
-    load: Record,
-    cell: Record,
-    scratch: Record,
-    soc: float,
-    soc_std: float,
-) -> None:
-    """Eq. 11: a cell that is taken to match its profile."""
-    for i in range(N):
-        cell.x[i] = 0.0
+def remember(cell: Record) -> None:
+    """Keep what has been learned so far, to fall back on."""
+    cell.trusted_s = 0.0
+    for i in range(LEVEL_V, N):
+        cell.trusted[i] = cell.x[i]
+        cell.trusted_std[i] = math.sqrt(covariance(cell.root, i, i))
+
+
+@compiled
+def _fall_back(cell: Record) -> None:
+    root = cell.root
+    for i in range(LEVEL_V, N):
         for j in range(N):
-            cell.root[i, j] = 0.0
-    cell.x[SOC], cell.x[RESISTANCE], cell.x[GAIN] = soc, 1.0, 1.0
-    cell.root[RESISTANCE, RESISTANCE] = config.resistance_ratio
-    cell.root[OFFSET, OFFSET] = config.offset_c
-    cell.root[GAIN, GAIN] = config.capacity_ratio
-    forget(model, config, load, cell, scratch, soc_std)
-    cell.started = True
+            root[i, j] = root[j, i] = 0.0
+        cell.x[i], root[i, i] = cell.trusted[i], cell.trusted_std[i]
+
+
+@compiled
+def begin(config: Record, cell: Record, soc: float) -> None:
+    """Eq. 11, for a cell that is taken to match its profile. `forget` must follow."""
+    trusted, std = cell.trusted, cell.trusted_std
+    trusted[LEVEL_V], std[LEVEL_V] = 0.0, config.level_v
+    trusted[RESISTANCE], std[RESISTANCE] = 1.0, config.resistance_ratio
+    trusted[OFFSET], std[OFFSET] = 0.0, config.offset_c
+    trusted[GAIN], std[GAIN] = 1.0, config.capacity_ratio
+    _fall_back(cell)
+    for j in range(N):
+        cell.root[SOC, j] = 0.0
+    cell.x[SOC], cell.x[HYSTERESIS], cell.started = soc, 0.0, True
+
+
+@compiled
+def unlearn(config: Record, cell: Record) -> None:
+    """Give up whatever was learned while the SOC was going wrong. `forget` must follow."""
+    _fall_back(cell)
+    # An estimate that drifted off by degrees was led there by its capacity or its offset.
+    if cell.agreed_s > TRUSTED_EVERY_S and not cell.sudden:
+        root = cell.root
+        root[OFFSET, OFFSET] = max(root[OFFSET, OFFSET], config.offset_c / 10)
+        root[GAIN, GAIN] = max(root[GAIN, GAIN], config.capacity_ratio / 3)
 
 
 @compiled
 def search(
-    model: Record, config: Record, load: Record, cell: Record, voltage_v: float, noise_v: float
+    model: Record, config: Record, load: Record, cell: Record, voltage_v: float, variance: float
 ) -> tuple[float, float]:
     """The mean and deviation of SOC given this voltage, or NaN if no SOC explains it.
 
@@ -69,29 +104,30 @@ def search(
     """
     x, root = cell.x, cell.root
     mean, std = min(max(x[SOC], 0.0), 1.0), root[SOC, SOC]
-    low, high = max(mean - EXPLAINED * std, -0.01), min(mean + EXPLAINED * std, 1.01)
+    low, high = max(mean - EXPLAINED * std, -0.01), min(mean + EXPLAINED * std, 1.003)
     spacing = (high - low) / GRID_POINTS
-    fixed = noise_v**2 + config.mismatch_v**2
-    fixed += covariance(root, FAST_V, FAST_V) + covariance(root, SLOW_V, SLOW_V)
-    hysteresis, resistance = (
-        covariance(root, HYSTERESIS, HYSTERESIS),
-        covariance(root, RESISTANCE, RESISTANCE),
-    )
+    variance += covariance(root, BRANCH_V, BRANCH_V) + covariance(root, LEVEL_V, LEVEL_V)
+    hysteresis = covariance(root, HYSTERESIS, HYSTERESIS)
+    resistance = covariance(root, RESISTANCE, RESISTANCE)
     total = first = second = 0.0
     best, before_v = math.inf, rest_v(model, load, low - spacing, x[HYSTERESIS])
     for k in range(GRID_POINTS + 1):
         soc = low + k * spacing
         here_v = rest_v(model, load, soc, x[HYSTERESIS])
         overpotential = overpotential_v(model, load, soc)[0]
-        variance = fixed + resistance * overpotential**2 + (here_v - before_v) ** 2
-        variance += hysteresis * look_up(model.hysteresis_v, load, soc) ** 2
-        variance += (config.ocv_ratio * look_up(model.error_v, load, soc)) ** 2
-        variance += (config.ocv_shift * (here_v - before_v) / spacing) ** 2
-        misfit = (voltage_v - here_v - x[RESISTANCE] * overpotential) ** 2 / variance
+        spread = variance + resistance * overpotential**2 + (here_v - before_v) ** 2
+        spread += hysteresis * look_up(model.hysteresis_v, load, soc) ** 2
+        spread += shape_error_v(model, config, load, soc, (here_v - before_v) / spacing) ** 2
+        misfit = (voltage_v - here_v - x[LEVEL_V] - x[RESISTANCE] * overpotential) ** 2 / spread
         misfit += ((soc - mean) / std) ** 2
-        density = math.exp(-misfit / 2) / math.sqrt(variance)
+        density = math.exp(-misfit / 2) / math.sqrt(spread)
         total, first, second = total + density, first + density * soc, second + density * soc**2
         best, before_v = min(best, misfit), here_v
     if best > EXPLAINED**2:
         return math.nan, math.nan
-    return first / total, math.sqrt(max(second / total - (first / total) ** 2, spacing**2))
+    mean = first / total
+    if mean > JUST_CHARGED_SOC:
+        x[HYSTERESIS] = 0.9
+        for j in range(N):
+            root[HYSTERESIS, j] *= 0.2
+    return mean, math.sqrt(max(second / total - mean**2, spacing**2))

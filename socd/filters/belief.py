@@ -19,10 +19,7 @@ BELIEF = np.dtype(
     [(name, "f8") for name in ("soc", "soc_std", "gain", "gain_std", "offset", "offset_std")]
 )
 
-NOMINAL_CAPACITY_STD = 0.005
 NOMINAL_OFFSET_STD_C = 0.0005
-# The prior odds of nominal against anything else, for each of the two.
-NOMINAL_ODDS = 2.0
 # Keeps the odds finite, and stands for an infinitely vague measurement.
 _VAGUE = 1e3
 
@@ -46,9 +43,9 @@ def believe(config: Record, cell: Record, out: Record) -> None:
     for hypothesis in range(4):
         gain_var, offset_var, odds = _VAGUE, _VAGUE, 1.0
         if hypothesis & 1:
-            gain_var, odds = NOMINAL_CAPACITY_STD**2, odds * NOMINAL_ODDS
+            gain_var, odds = config.nominal_ratio**2, odds * config.nominal_odds
         if hypothesis & 2:
-            offset_var, odds = NOMINAL_OFFSET_STD_C**2, odds * NOMINAL_ODDS
+            offset_var, odds = NOMINAL_OFFSET_STD_C**2, odds * config.nominal_odds
         a, b = gg + gain_var, oo + offset_var
         inverse = 1 / (a * b - go**2)
         by_gain = (b * gain_gap - go * offset_gap) * inverse

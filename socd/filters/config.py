@@ -14,8 +14,6 @@ CONFIG = np.dtype(
         ("weights", "f8", (WEIGHT_POINTS + 1,)),
         ("weight_scale", "f8"),
         *((name, "f8") for name in (*Noise.__struct_fields__, *Kernel.__struct_fields__)),
-        # An OCV error beyond the profile's own, for cells that it was not fitted to.
-        ("mismatch_v", "f8"),
         ("points", "i8"),
         ("criterion", "i8"),
         ("square_root", "?"),
@@ -25,7 +23,7 @@ CONFIG = np.dtype(
 
 
 def build_config(profile: CellProfile, name: str, mismatch_v: float) -> NDArray[np.void]:
-    """Return an array of one CONFIG record."""
+    """One CONFIG record. `mismatch_v` is for cells that the profile was not fitted to."""
     configs = np.zeros(1, CONFIG)
     config, design, kernel = configs[0], DESIGNS[name], kernel_for(profile, name)
     settings = msgspec.structs.asdict(profile.noise) | msgspec.structs.asdict(kernel)
@@ -33,5 +31,6 @@ def build_config(profile: CellProfile, name: str, mismatch_v: float) -> NDArray[
         config[key] = value
     config["weights"], config["weight_scale"] = weight_table(kernel)
     config["points"], config["criterion"] = design.points, design.criterion
-    config["square_root"], config["mismatch_v"] = design.square_root, mismatch_v
+    config["square_root"] = design.square_root
+    config["level_v"] = np.hypot(config["level_v"], mismatch_v)
     return configs

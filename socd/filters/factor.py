@@ -62,13 +62,15 @@ def widen(cell: Record, scratch: Record) -> None:
 
 
 @compiled
-def correct(cell: Record, loading: Floats, norm: float, gain: float, innovation: float) -> None:
+def correct(
+    cell: Record, loading: Floats, norm: float, gain: float, innovation: float, variance: float
+) -> None:
     """Eqs. 31 and 32, for a gain along `loading`, in units of the measurement's deviation.
 
     Such a gain changes the covariance in one direction only, so the Joseph form is a rank-one
     change of the factor. The next time update makes it triangular again.
     """
-    kept = math.sqrt((1 - gain * norm) ** 2 + gain**2)
+    kept = math.sqrt((1 - gain * norm) ** 2 + gain**2 * variance)
     step, shrink = gain * innovation / norm, (1 - kept) / norm**2
     for i in range(N):
         along = 0.0
@@ -85,4 +87,4 @@ def observe(cell: Record, scratch: Record, index: int, value: float, std: float)
     for j in range(N):
         scratch.loading[j] = cell.root[index, j] / std
     norm = math.sqrt(covariance(cell.root, index, index)) / std
-    correct(cell, scratch.loading, norm, norm / (1 + norm**2), (value - cell.x[index]) / std)
+    correct(cell, scratch.loading, norm, norm / (1 + norm**2), (value - cell.x[index]) / std, 1.0)

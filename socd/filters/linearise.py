@@ -3,20 +3,26 @@
 import math
 
 from socd.filters.catalogue import Points
-from socd.filters.state import BIAS, FAST_V, GAIN, HYSTERESIS, OFFSET, RESISTANCE, SLOW_V, SOC, N
+from socd.filters.state import (
+    BRANCH_V,
+    GAIN,
+    HYSTERESIS,
+    LEVEL_V,
+    OFFSET,
+    RESISTANCE,
+    SHAPE,
+    SOC,
+    N,
+)
 from socd.jit import compiled
-from socd.model.circuit import at_temperature, look_up, open_circuit_v, overpotential_v
+from socd.model.circuit import at_temperature, look_up, overpotential_v, rest_v
 from socd.model.tables import Record
 
-# The tangent is a secant over this much SOC, since the tables have corners.
-TANGENT_STEP = 1e-3
 UNSCENTED_KAPPA = 1.0
-
-
-@compiled
-def rest_v(model: Record, load: Record, soc: float, hysteresis: float) -> float:
-    """The part of Eq. 4 that tells of SOC."""
-    return open_circuit_v(model, load, soc) + hysteresis * look_up(model.hysteresis_v, load, soc)
+# The least span of a slope, which applies at the steep top of the curve.
+MIN_SLOPE_SPAN = 0.003
+# The model's error grows faster than the overpotential does: twice as fast at this one.
+HEAVY_V = 1.0
 
 
 @compiled
@@ -28,13 +34,25 @@ def regress(
     Of the 2N points two move SOC, and the others see the voltage at the mean.
     """
     count = N + UNSCENTED_KAPPA if config.points == Points.UNSCENTED else float(N)
-    tangent = config.points == Points.TANGENT
-    reach = TANGENT_STEP if tangent else math.sqrt(count) * soc_std
+    reach = 0.0 if config.points == Points.TANGENT else math.sqrt(count) * soc_std
     centre = rest_v(model, load, soc, hysteresis)
     above = rest_v(model, load, soc + reach, hysteresis)
     below = rest_v(model, load, soc - reach, hysteresis)
-    bend = 0.0 if tangent else (above + below) / 2 - centre
+    bend = (above + below) / 2 - centre
+    # A fitted curve's ripples are not real, and a filter would read SOC from them.
+    least = min(config.slope_span, max(1 - soc - load.surface_lead, MIN_SLOPE_SPAN))
+    if reach < least:
+        reach = least
+        above = rest_v(model, load, soc + reach, hysteresis)
+        below = rest_v(model, load, soc - reach, hysteresis)
     return centre + bend / count, (above - below) / (2 * reach), bend**2 * (count - 1) / count**2
+
+
+@compiled
+def shape_error_v(model: Record, config: Record, load: Record, soc: float, slope_v: float) -> float:
+    """How far the curve's shape may be off here, apart from what load adds."""
+    error_v = config.shape_ratio * look_up(model.error_v, load, soc - load.surface_lead)
+    return math.sqrt(error_v**2 + (config.shape_shift * slope_v) ** 2)
 
 
 @compiled
@@ -54,17 +72,17 @@ def linearise(
     x, jacobian = cell.x, scratch.jacobian
     mean_v, slope, unexplained = regress(model, config, load, soc, soc_std, x[HYSTERESIS])
     overpotential, size = overpotential_v(model, load, soc)
-    cell.load_v = x[RESISTANCE] * size
-    error_v = config.ocv_ratio * look_up(model.error_v, load, soc)
-    jacobian[SOC] = slope
+    cell.load_v = x[RESISTANCE] * size * (1 + x[RESISTANCE] * size / HEAVY_V)
+    shape_v = shape_error_v(model, config, load, soc, slope)
+    jacobian[SOC] = cell.slope_v = slope
     jacobian[HYSTERESIS] = look_up(model.hysteresis_v, load, soc)
-    jacobian[FAST_V] = jacobian[SLOW_V] = 1.0
-    jacobian[BIAS] = math.sqrt(error_v**2 + config.mismatch_v**2 + (config.ocv_shift * slope) ** 2)
+    jacobian[BRANCH_V] = jacobian[LEVEL_V] = 1.0
+    jacobian[SHAPE] = math.sqrt(shape_v**2 + (config.shape_load_ratio * cell.mean_load_v) ** 2)
     jacobian[RESISTANCE] = overpotential
     jacobian[OFFSET] = -at_temperature(model.quick_volts_per_c, load)
     jacobian[GAIN] = 0.0
     voltage_v = mean_v + slope * (x[SOC] - soc)
-    for i in range(FAST_V, N):
+    for i in range(BRANCH_V, N):
         voltage_v += jacobian[i] * x[i]
     return voltage_v, unexplained
 
@@ -72,11 +90,12 @@ def linearise(
 @compiled
 def whiten(cell: Record, scratch: Record, noise_v: float) -> float:
     """Fill the loading H S / sigma, the last row of W in Eq. 26, and return its length."""
+    root, jacobian, loading = cell.root, scratch.jacobian, scratch.loading
     total = 0.0
     for j in range(N):
         value = 0.0
         for i in range(N):
-            value += scratch.jacobian[i] * cell.root[i, j]
-        scratch.loading[j] = value / noise_v
-        total += scratch.loading[j] ** 2
+            value += jacobian[i] * root[i, j]
+        loading[j] = value / noise_v
+        total += loading[j] ** 2
     return math.sqrt(total)

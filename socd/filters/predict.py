@@ -5,25 +5,36 @@ import math
 import numpy as np
 
 from socd.filters.factor import cholesky, covariance, triangularise
-from socd.filters.state import BIAS, FAST_V, GAIN, HYSTERESIS, OFFSET, RESISTANCE, SLOW_V, SOC, N
+from socd.filters.state import (
+    BRANCH_V,
+    GAIN,
+    HYSTERESIS,
+    LEVEL_V,
+    OFFSET,
+    RESISTANCE,
+    SHAPE,
+    SOC,
+    N,
+)
 from socd.jit import compiled
 from socd.model.circuit import next_hysteresis, settled
 from socd.model.tables import Record
 
-# A model error also fades with time, as the cell relaxes and its temperature changes.
-BIAS_HOURS = 24.0
-# Hysteresis is never known exactly: it relaxes, and real cells cross the gap on no one line.
-HYSTERESIS_WALK = 0.1
+# Model errors also fade with time, as the cell relaxes, its temperature changes and it ages.
+SHAPE_HOURS, LEVEL_HOURS = 24.0, 720.0
+LASTING_S = 300.0
+MAX_HYSTERESIS_VARIANCE = 0.3
 
 # What all cells share over one interval.
 INTERVAL = np.dtype(
     [
-        (name, "f8")
-        for name in (
-            *("hours", "charge", "fast_kept", "slow_kept", "bias_kept"),
-            *("soc_noise", "hysteresis_noise", "fast_noise", "slow_noise", "bias_noise"),
-            *("resistance_noise", "offset_noise", "gain_noise"),
-        )
+        ("hours", "f8"),
+        # In rated capacities.
+        ("charge", "f8"),
+        ("lasting_share", "f8"),
+        # The diagonals of the transition and of the noise's square root.
+        ("kept", "f8", (N,)),
+        ("noise", "f8", (N,)),
     ],
     align=True,
 )
@@ -33,68 +44,62 @@ INTERVAL = np.dtype(
 def plan_interval(
     config: Record, interval: Record, dt_s: float, charge: float, charge_std: float
 ) -> None:
-    """Work out the transition and its noise. `charge` is in rated capacities."""
-    hours = dt_s / 3600
+    """Work out the transition and its noise."""
+    hours, kept, noise = dt_s / 3600, interval.kept, interval.noise
     interval.hours, interval.charge = hours, charge
-    interval.fast_kept = 1 - settled(dt_s, config.fast_s)
-    interval.slow_kept = 1 - settled(dt_s, config.slow_s)
-    interval.bias_kept = math.exp(-abs(charge) / config.ocv_span - hours / BIAS_HOURS)
-    interval.soc_noise = math.sqrt(config.soc_walk**2 * hours + charge_std**2)
-    interval.hysteresis_noise = HYSTERESIS_WALK * math.sqrt(hours)
-    interval.fast_noise = config.fast_ratio * math.sqrt(1 - interval.fast_kept**2)
-    interval.slow_noise = config.slow_ratio * math.sqrt(1 - interval.slow_kept**2)
-    interval.bias_noise = math.sqrt(1 - interval.bias_kept**2)
-    interval.resistance_noise = config.resistance_walk * math.sqrt(hours)
-    interval.offset_noise = config.offset_walk_c * math.sqrt(hours)
-    interval.gain_noise = config.capacity_walk * math.sqrt(abs(charge) / 2)
+    interval.lasting_share = settled(dt_s, LASTING_S)
+    kept[SOC] = kept[RESISTANCE] = kept[OFFSET] = kept[GAIN] = 1.0
+    kept[BRANCH_V] = 1 - settled(dt_s, config.branch_s)
+    kept[LEVEL_V] = 1 / (1 + hours / LEVEL_HOURS)
+    noise[SOC] = math.sqrt(config.soc_walk**2 * hours + charge_std**2)
+    noise[HYSTERESIS] = config.hysteresis_walk * math.sqrt(hours)
+    noise[BRANCH_V] = math.sqrt(1 - kept[BRANCH_V] ** 2)
+    noise[LEVEL_V] = config.level_v * math.sqrt(1 - kept[LEVEL_V] ** 2)
+    noise[RESISTANCE] = config.resistance_walk * math.sqrt(hours)
+    noise[OFFSET] = config.offset_walk_c * math.sqrt(hours)
+    noise[GAIN] = config.capacity_walk * math.sqrt(abs(charge) / 2)
 
 
 @compiled
-def _hysteresis_kept(cell: Record, soc_change: float, span: float) -> float:
-    """Move the hysteresis, and return the share of its doubt that the limits leave.
+def _cross_gap(mean: float, variance: float, soc_change: float, span: float) -> tuple[float, float]:
+    """The next hysteresis, and the share of its doubt that the limits leave.
 
     The doubt is taken to be spread evenly, so it shrinks as far as it is pushed past a limit.
     """
-    mean, change = cell.x[HYSTERESIS], 2 * soc_change / span
-    reach = math.sqrt(3 * covariance(cell.root, HYSTERESIS, HYSTERESIS))
-    ahead = mean if change > 0 else -mean
-    if ahead + reach + abs(change) <= 1:
-        cell.x[HYSTERESIS] = next_hysteresis(mean, soc_change, span)
-        return 1.0
-    cell.x[HYSTERESIS] = next_hysteresis(mean, soc_change / 2, span)
-    return max(0.0, 1 - abs(change) / (2 * reach))
+    change, reach = 2 * soc_change / span, math.sqrt(3 * variance)
+    if (mean if change > 0 else -mean) + reach + abs(change) <= 1:
+        return next_hysteresis(mean, soc_change, span), 1.0
+    return next_hysteresis(mean, soc_change / 2, span), max(0.0, 1 - abs(change) / (2 * reach))
 
 
 @compiled
 def predict(model: Record, config: Record, interval: Record, cell: Record, scratch: Record) -> None:
     """Carry one cell's state and factor over the interval."""
-    x, root, moved, noise = cell.x, cell.root, scratch.moved, scratch.noise
+    x, root, moved, noise, kept = cell.x, cell.root, scratch.moved, scratch.noise, interval.kept
     soc_change = x[GAIN] * interval.charge - x[OFFSET] * interval.hours
-    hysteresis_kept = _hysteresis_kept(cell, soc_change, model.hysteresis_span)
-    x[SOC] += soc_change
-    x[FAST_V] *= interval.fast_kept
-    x[SLOW_V] *= interval.slow_kept
-    x[BIAS] *= interval.bias_kept
+    doubt = covariance(root, HYSTERESIS, HYSTERESIS)
+    hysteresis, kept[HYSTERESIS] = _cross_gap(
+        x[HYSTERESIS], doubt, soc_change, model.hysteresis_span
+    )
+    # The shape's error is renewed along the curve, and fastest where that is steep.
+    travelled = abs(interval.charge) * (
+        1 / config.shape_span + abs(cell.slope_v) / config.shape_span_v
+    )
+    kept[SHAPE] = 1 / (1 + travelled + interval.hours / SHAPE_HOURS)
+    interval.noise[SHAPE] = math.sqrt(1 - kept[SHAPE] ** 2)
+    for i in range(N):
+        x[i] *= kept[i]
+        noise[i] = interval.noise[i]
+        for j in range(N):
+            moved[i, j] = kept[i] * root[i, j]
+    x[SOC], x[HYSTERESIS] = x[SOC] + soc_change, hysteresis
     for j in range(N):
-        counted = root[GAIN, j] * interval.charge - root[OFFSET, j] * interval.hours
-        moved[SOC, j] = root[SOC, j] + counted
-        moved[HYSTERESIS, j] = hysteresis_kept * root[HYSTERESIS, j]
-        moved[FAST_V, j] = interval.fast_kept * root[FAST_V, j]
-        moved[SLOW_V, j] = interval.slow_kept * root[SLOW_V, j]
-        moved[BIAS, j] = interval.bias_kept * root[BIAS, j]
-        moved[RESISTANCE, j] = root[RESISTANCE, j]
-        moved[OFFSET, j] = root[OFFSET, j]
-        moved[GAIN, j] = root[GAIN, j]
-    noise[SOC] = interval.soc_noise
-    # No state grows more doubtful than it was at the start, however long it goes unseen.
-    noise[HYSTERESIS] = interval.hysteresis_noise * (covariance(root, HYSTERESIS, HYSTERESIS) < 0.3)
-    noise[FAST_V] = interval.fast_noise * cell.load_v
-    noise[SLOW_V] = interval.slow_noise * cell.load_v
-    noise[BIAS] = interval.bias_noise
-    unsure = covariance(root, RESISTANCE, RESISTANCE) > config.resistance_ratio**2
-    noise[RESISTANCE] = 0.0 if unsure else interval.resistance_noise
-    noise[OFFSET] = interval.offset_noise
-    noise[GAIN] = interval.gain_noise
+        moved[SOC, j] += root[GAIN, j] * interval.charge - root[OFFSET, j] * interval.hours
+    cell.mean_load_v += interval.lasting_share * (cell.load_v - cell.mean_load_v)
+    noise[BRANCH_V] *= config.branch_v + config.branch_ratio * cell.load_v
+    # These two grow no more doubtful than they were at the start, however long they go unseen.
+    noise[HYSTERESIS] *= doubt < MAX_HYSTERESIS_VARIANCE
+    noise[RESISTANCE] *= covariance(root, RESISTANCE, RESISTANCE) < config.resistance_ratio**2
     if config.square_root:
         triangularise(moved, noise, root)
     else:

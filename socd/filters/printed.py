@@ -2,12 +2,26 @@
 
 import math
 
+import numpy as np
+
 from socd.filters.criteria import MAX_ITERATIONS, TOLERANCE
 from socd.filters.state import N
 from socd.jit import compiled
-from socd.model.tables import Record
+from socd.model.tables import Floats, Record
 
 SINGULAR = 1e-12
+
+# Scratch space, over the N + 1 errors. Given only to this filter, so only it compiles this code.
+PRINTED = np.dtype(
+    [
+        ("error", "f8", (N + 1,)),
+        ("pairs", "f8", (N + 1, N + 1)),
+        ("omega", "f8", (N + 1, N + 1)),
+        ("system", "f8", (N, N + 1)),
+        ("gain", "f8", (N,)),
+        ("loading", "f8", (N,)),
+    ]
+)
 
 
 @compiled
@@ -78,12 +92,16 @@ def _iterate(config: Record, scratch: Record, innovation: float) -> bool:
 
 
 @compiled
-def correct_as_printed(config: Record, cell: Record, scratch: Record, innovation: float) -> bool:
+def correct_as_printed(
+    config: Record, cell: Record, loading: Floats, scratch: Record, innovation: float
+) -> bool:
     """Update the cell, or return False and leave it alone if the system is singular."""
+    for i in range(N):
+        scratch.loading[i] = loading[i]
     if not _iterate(config, scratch, innovation):
         return False
     # Eq. 32: with T = I - gain loading', the new covariance is S (T T' + gain gain') S'.
-    gain, loading, inner = scratch.gain, scratch.loading, scratch.system
+    gain, inner = scratch.gain, scratch.system
     length2 = 1.0
     for i in range(N):
         length2 += loading[i] ** 2

@@ -6,11 +6,11 @@ import numpy as np
 # voltage is linear in the rest, so only one pair of cubature points needs the tables.
 SOC = 0
 HYSTERESIS = 1
-# The paper's U1 and U2, less what the shared branch currents already explain.
-FAST_V = 2
-SLOW_V = 3
-# The slow error of the model, in its own standard deviations.
-BIAS = 4
+# The paper's U1 + U2, less what the shared branch currents already explain.
+BRANCH_V = 2
+# The error in the curve's shape, in its own standard deviations, and in its level.
+SHAPE = 3
+LEVEL_V = 4
 # Resistance over the profile's.
 RESISTANCE = 5
 # The SOC per hour that the sensor reports at zero current.
@@ -32,7 +32,13 @@ CELL = np.dtype(
         ("voltage_c", "f8"),
         ("innovation_v", "f8"),
         ("jitter_v", "f8"),
+        ("slope_v", "f8"),
         ("load_v", "f8"),
+        ("mean_load_v", "f8"),
+        # What had been learned when the voltage last agreed for long: values and deviations.
+        ("trusted", "f8", (N,)),
+        ("trusted_std", "f8", (N,)),
+        ("trusted_s", "f8"),
         # Supervision.
         ("residual_v", "f8"),
         ("unanswered_v", "f8"),
@@ -63,12 +69,6 @@ SCRATCH = np.dtype(
         # The voltage's derivative by each state, and by each column of the factor.
         ("jacobian", "f8", (N,)),
         ("loading", "f8", (N,)),
-        # For the update as printed, over the N + 1 errors.
-        ("error", "f8", (N + 1,)),
-        ("pairs", "f8", (N + 1, N + 1)),
-        ("omega", "f8", (N + 1, N + 1)),
-        ("system", "f8", (N, N + 1)),
-        ("gain", "f8", (N,)),
     ],
     align=True,
 )

@@ -2,7 +2,8 @@
 
 import math
 
-from socd.filters.state import BIAS, FAST_V, RESISTANCE, SLOW_V, SOC
+from socd.filters.factor import covariance
+from socd.filters.state import BRANCH_V, LEVEL_V, RESISTANCE, SHAPE, SOC
 from socd.jit import compiled
 from socd.model.circuit import at_temperature
 from socd.model.tables import Record
@@ -21,6 +22,7 @@ MIN_DISAGREEMENTS = 3
 # A voltage is stuck once the model has moved this far, beyond the sensor's step, without it.
 STUCK_V = 0.003
 COARSEST_STEP_V = 0.02
+STILL_S = 10.0
 REAL_CURRENT_C = 0.1
 SUSPECT_S = 600.0
 # A cell that reports rarely gains no more than this from one reading.
@@ -49,7 +51,7 @@ def is_stuck(
             cell.unanswered_v += slope_v * load.current_c * dt_s / 3600
     stuck = abs(cell.unanswered_v) > limit_v
     # A slow BMS repeats its last reading for a while, and a charger holds the voltage still.
-    if stuck and cell.still_s > PATIENCE_S and load.current_c <= 0:
+    if stuck and cell.still_s > STILL_S and load.current_c <= 0:
         note_trust(cell, dt_s, False)
     return bool(stuck)
 
@@ -60,10 +62,10 @@ def residual(
 ) -> tuple[float, float]:
     """The misfit before the error states have absorbed any, and how large it may be."""
     x, jacobian = cell.x, scratch.jacobian
-    absorbed_v = x[FAST_V] + x[SLOW_V] + jacobian[BIAS] * x[BIAS]
-    variance = spread_v**2 + jacobian[BIAS] ** 2 + (jacobian[SOC] * cell.root[SOC, SOC]) ** 2
-    variance += (config.fast_ratio**2 + config.slow_ratio**2) * cell.load_v**2
-    variance += cell.root[SLOW_V, SLOW_V] ** 2
+    absorbed_v = x[BRANCH_V] + jacobian[SHAPE] * x[SHAPE] + x[LEVEL_V]
+    branch_v = config.branch_v + config.branch_ratio * cell.load_v
+    variance = spread_v**2 + jacobian[SHAPE] ** 2 + (jacobian[SOC] * cell.root[SOC, SOC]) ** 2
+    variance += config.level_v**2 + max(branch_v**2, covariance(cell.root, BRANCH_V, BRANCH_V))
     return innovation_v + absorbed_v, AGREEMENT * math.sqrt(variance)
 
 
@@ -76,7 +78,7 @@ def note_trust(cell: Record, dt_s: float, trusted: bool) -> None:
 
 
 @compiled
-def should_reopen(cell: Record, dt_s: float, residual_v: float, limit_v: float, lone: bool) -> bool:
+def is_lost(cell: Record, dt_s: float, residual_v: float, limit_v: float, lone: bool) -> bool:
     """Keep the record of agreement, and say when the estimate is to be given up."""
     dt_s = min(dt_s, LONGEST_CREDIT_S)
     agrees, steady = abs(residual_v) <= limit_v, abs(residual_v - cell.residual_v) <= limit_v

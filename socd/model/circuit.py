@@ -11,11 +11,13 @@ import numpy as np
 from socd.jit import compiled
 from socd.model.profile import MAX_BRANCHES
 from socd.model.tables import (
+    ARRHENIUS_PER_K,
     COLDEST_C,
     DEGREES_PER_ROW,
     LOWEST_SOC,
     OCV_POINTS,
     OCV_STEP,
+    ROOM_C,
     ROWS,
     SOC_POINTS,
     SOC_STEP,
@@ -23,14 +25,17 @@ from socd.model.tables import (
     Record,
 )
 
-HEATING_S = 20.0
+HEATING_S = (20.0, 300.0)
+LOADED_C = 0.05
 
 LOAD = np.dtype(
     [
         ("branch_c", "f8", (MAX_BRANCHES,)),
         ("current_c", "f8"),
-        ("heat_c2", "f8"),
+        ("heat_c2", "f8", (2,)),
         ("surface_lead", "f8"),
+        # After joining under load, the time over which slow branches average; else zero.
+        ("guessed_s", "f8"),
         # Where the core's temperature falls in the tables.
         ("row", "i8"),
         ("row_share", "f8"),
@@ -70,13 +75,20 @@ def advance_load(
 ) -> None:
     """Move the branch currents and the core's temperature over one interval."""
     load.current_c = current_c
-    load.heat_c2 += settled(dt_s, HEATING_S) * (current_c**2 - load.heat_c2)
-    core_c = temperature_c + model.heating_k * load.heat_c2
+    heat_c2 = current_c**2 * math.exp(ARRHENIUS_PER_K * (ROOM_C - temperature_c))
+    core_c = temperature_c
+    for k in range(2):
+        load.heat_c2[k] += settled(dt_s, HEATING_S[k]) * (heat_c2 - load.heat_c2[k])
+        core_c += model.heating_k[k] * load.heat_c2[k]
     row, share = _locate((core_c - COLDEST_C) / DEGREES_PER_ROW, ROWS)
     load.row, load.row_share, load.surface_lead = row, share, 0.0
+    least = 0.0
+    if load.guessed_s > 0:
+        load.guessed_s += dt_s
+        least = dt_s / load.guessed_s
     for k in range(MAX_BRANCHES):
         gap = drive(current_c, model.knee_c[k]) - load.branch_c[k]
-        load.branch_c[k] += settled(dt_s, model.time_constant_s[k]) * gap
+        load.branch_c[k] += max(settled(dt_s, model.time_constant_s[k]), least) * gap
         lead = (1 - share) * model.surface_lead[row, k] + share * model.surface_lead[row + 1, k]
         load.surface_lead += lead * load.branch_c[k]
 
@@ -104,10 +116,11 @@ def look_up(table: Floats, load: Record, soc: float) -> float:
 
 
 @compiled
-def open_circuit_v(model: Record, load: Record, soc: float) -> float:
-    """The OCV at the surface SOC."""
+def rest_v(model: Record, load: Record, soc: float, hysteresis: float) -> float:
+    """The OCV at the surface SOC, with hysteresis."""
     index, share = _locate((soc + load.surface_lead - LOWEST_SOC) / OCV_STEP, OCV_POINTS)
-    return _bilinear(model.ocv_v, load, index, share)
+    gap_v = look_up(model.hysteresis_v, load, soc)
+    return _bilinear(model.ocv_v, load, index, share) + hysteresis * gap_v
 
 
 @compiled
@@ -130,8 +143,8 @@ def cell_voltage_v(
     model: Record, load: Record, soc: float, hysteresis: float, resistance_ratio: float
 ) -> float:
     """The terminal voltage (Eq. 4)."""
-    rest_v = open_circuit_v(model, load, soc) + hysteresis * look_up(model.hysteresis_v, load, soc)
-    return rest_v + resistance_ratio * overpotential_v(model, load, soc)[0]
+    overpotential = overpotential_v(model, load, soc)[0]
+    return rest_v(model, load, soc, hysteresis) + resistance_ratio * overpotential
 
 
 @compiled

@@ -58,8 +58,8 @@ class CellProfile(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_on
     temperature_c: Axis
     # The columns of every table but the OCV's.
     soc: Axis
-    # The core is warmer than the sensor by this much per squared C-rate.
-    heating_k: Size = 0.0
+    # The core is warmer than the sensor by this much per squared C-rate, soon and in time.
+    heating_k: tuple[Size, Size] = (0.0, 0.0)
     # How far the model's voltage may be off for long.
     error_v: Table | None = None
     ocv: Ocv
@@ -80,14 +80,14 @@ class CellProfile(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_on
             if key != "temperature_c" and not -0.5 <= axis[0] <= axis[-1] <= 1.5:
                 raise ValueError(f"`{key}` must hold fractions from 0 to 1, not percent")
         self._check_shape("ocv.voltage_v", self.ocv.voltage_v, len(self.ocv.soc))
-        for index, row in enumerate(self.ocv.voltage_v):
+        for index, row in enumerate(self.ocv.voltage_v, 1):
             if row != sorted(row) or row[0] == row[-1]:
                 raise ValueError(f"`ocv.voltage_v[{index}]` must rise with SOC")
         if self.error_v is not None:
             self._check_shape("error_v", self.error_v, len(self.soc))
         if self.hysteresis:
             self._check_shape("hysteresis.voltage_v", self.hysteresis.voltage_v, len(self.soc))
-        for index, branch in enumerate(self.branch):
+        for index, branch in enumerate(self.branch, 1):
             key = f"branch[{index}]"
             self._check_shape(f"{key}.resistance_ohm", branch.resistance_ohm, len(self.soc))
             if branch.surface_lead and len(branch.surface_lead) != len(self.temperature_c):

@@ -22,29 +22,40 @@ class Kernel(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 class Noise(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """Standard deviations, and the spans over which errors persist. `_c` is a C-rate."""
 
-    # White noise on a voltage, and its growth with load and with a step in the current.
-    voltage_v: Level = 0.004
-    load_ratio: Level = 0.03
+    # The error of one reading: at rest, as a share of the overpotential, and as a share of the
+    # response to a step in the current. Readings within `white_s` tell no more than one does.
+    voltage_v: Level = 0.0035
+    load_ratio: Level = 0.035
     step_ratio: Level = 0.3
-    # The errors of the paper's two RC voltages, as shares of the overpotential.
-    fast_ratio: Level = 0.02
-    fast_s: Level = 5.0
-    slow_ratio: Level = 0.03
-    slow_s: Level = 150.0
-    # The unknown load before the first sample.
-    history_c: Level = 0.2
-    # The slow model error: a multiple of the profile's `error_v`, a shift of the curve along
-    # SOC, and the SOC travelled before it is forgotten.
-    ocv_ratio: Level = 1.0
-    ocv_shift: Level = 0.002
-    ocv_span: Level = 0.3
+    white_s: Level = 15.0
+    # The error of the RC voltages: at rest, as a share of the overpotential, and how long it lasts.
+    branch_v: Level = 0.001
+    branch_ratio: Level = 0.12
+    branch_s: Level = 80.0
+    # The load before the first sample: its doubt, and how long until the present stands in for it.
+    history_c: Level = 0.04
+    history_s: Level = 70.0
+    # The error in the curve's shape: a multiple of the profile's `error_v`, a shift along SOC,
+    # a share of the lasting overpotential, and the SOC or volts travelled before it is forgotten.
+    shape_ratio: Level = 1.0
+    shape_shift: Level = 0.004
+    shape_load_ratio: Level = 0.02
+    shape_span: Level = 0.2
+    shape_span_v: Level = 0.4
+    # The error in the curve's level, and the SOC either side over which its slope is trusted.
+    level_v: Level = 0.001
+    slope_span: Level = 0.045
+    hysteresis_walk: Level = 0.3
     # Counting errors: per root hour, and per step in the current between two samples.
     soc_walk: Level = 0.0005
     sampling_ratio: Level = 0.4
     # What is learned: its doubt at the start, and its drift per root hour or root cycle.
-    offset_c: Level = 0.02
+    offset_c: Level = 0.025
     offset_walk_c: Level = 0.00005
-    capacity_ratio: Level = 0.12
+    capacity_ratio: Level = 0.15
     capacity_walk: Level = 0.003
     resistance_ratio: Level = 0.4
-    resistance_walk: Level = 0.03
+    resistance_walk: Level = 0.02
+    # The odds that capacity is within `nominal_ratio` of the rating; likewise of no offset.
+    nominal_odds: Level = 3.0
+    nominal_ratio: Level = 0.005

@@ -16,6 +16,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Record: TypeAlias = Any
 
 ROOM_C = 25.0
+# Resistance, and with it heat, typically falls by this share for each kelvin.
+ARRHENIUS_PER_K = 0.025
 COLDEST_C, DEGREES_PER_ROW, ROWS = -40.0, 5.0, 25
 LOWEST_SOC, OCV_STEP, OCV_POINTS = -0.05, 0.0025, 441
 SOC_STEP, SOC_POINTS = 0.0125, 81
@@ -38,7 +40,7 @@ MODEL = np.dtype(
         ("time_constant_s", "f8", (MAX_BRANCHES,)),
         ("knee_c", "f8", (MAX_BRANCHES,)),
         ("hysteresis_span", "f8"),
-        ("heating_k", "f8"),
+        ("heating_k", "f8", (2,)),
         ("lowest_v", "f8"),
         ("highest_v", "f8"),
     ],
@@ -51,8 +53,9 @@ _SOC = SOC_STEP * np.arange(SOC_POINTS)
 
 
 def _over_temperature(profile: CellProfile, table: Any) -> Floats:
-    columns = np.reshape(table, (len(profile.temperature_c), -1)).T
-    return np.array([np.interp(_TEMPERATURES, profile.temperature_c, c) for c in columns]).T
+    rows = np.eye(len(profile.temperature_c))
+    shares = [np.interp(_TEMPERATURES, profile.temperature_c, row) for row in rows]
+    return np.asarray(np.einsum("ij,ik->jk", shares, np.reshape(table, (len(rows), -1))))
 
 
 def _resample(profile: CellProfile, table: Sequence[Sequence[float]]) -> Floats:
@@ -62,7 +65,8 @@ def _resample(profile: CellProfile, table: Sequence[Sequence[float]]) -> Floats:
 def _extended(soc: list[float], volts: list[float]) -> Floats:
     """The OCV goes on along its end slopes: a flat end would hide an overshoot."""
     below = np.minimum(_OCV_SOC - soc[0], 0) * (volts[1] - volts[0]) / (soc[1] - soc[0])
-    above = np.maximum(_OCV_SOC - soc[-1], 0) * (volts[-1] - volts[-2]) / (soc[-1] - soc[-2])
+    rises = (volts[-1] - np.array(volts[:-1])) / (soc[-1] - np.array(soc[:-1]))
+    above = np.maximum(_OCV_SOC - soc[-1], 0) * rises.max()
     return np.asarray(np.interp(_OCV_SOC, soc, volts) + below + above)
 
 

@@ -8,16 +8,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from socd.filters.catalogue import DEFAULT_FILTER, FILTERS
+from socd.filters.catalogue import DEFAULT_FILTER, DESIGNS, FILTERS, Criterion
 from socd.filters.config import build_config
+from socd.filters.printed import PRINTED
 from socd.filters.state import CELL
 from socd.model.profile import CellProfile
 from socd.model.tables import Floats, build_model
 from socd.pack import state
 from socd.pack.estimate import CellEstimates, Estimate
 from socd.pack.intake import SILENT_S
-from socd.pack.outage import restart
-from socd.pack.snapshot import Snapshot, new_cells, new_pack, read_snapshot, take_snapshot
+from socd.pack.snapshot import (
+    Snapshot,
+    change_clock,
+    new_cells,
+    new_pack,
+    read_snapshot,
+    take_snapshot,
+)
 from socd.pack.state import REJECT_REASONS
 from socd.pack.step import advance
 from socd.pack.summary import CELL_RESULTS, RECENT_S, RESULTS
@@ -72,6 +79,8 @@ class PackEstimator:
         other_make = abs(capacity_ah / profile.capacity_ah - 1) > SAME_CELL
         self._model = build_model(profile)
         self._config = build_config(profile, filter, MISMATCH_V * other_make)
+        as_printed = DESIGNS[filter].criterion == Criterion.PRINTED_ENTROPY
+        self._printed = np.zeros(1, PRINTED) if as_printed else None
         self._series = series
         self._pack, self._cells = new_pack(), new_cells(series or 1)
         self._work = np.zeros(1, state.WORK)
@@ -121,6 +130,7 @@ class PackEstimator:
         current_a: ArrayLike,
         cell_voltages_v: ArrayLike,
         temperature_c: ArrayLike = math.nan,
+        pack_voltage_v: ArrayLike = math.nan,
     ) -> dict[str, Floats]:
         """Take a block of samples, with a column of voltages for each cell and NaN for none.
 
@@ -128,7 +138,7 @@ class PackEstimator:
         """
         rows = np.full((np.size(time_s), state.BMS_SOC + 1), math.nan)
         rows[:, state.TIME], rows[:, state.CURRENT] = time_s, current_a
-        rows[:, state.TEMPERATURE] = temperature_c
+        rows[:, state.TEMPERATURE], rows[:, state.PACK_VOLTAGE] = temperature_c, pack_voltage_v
         voltages = np.asarray(cell_voltages_v, dtype=float)
         voltages = voltages[:, None] if voltages.ndim == 1 else voltages
         if voltages.ndim != 2 or len(voltages) != len(rows):
@@ -152,7 +162,7 @@ class PackEstimator:
         self.resume(snapshot)
         known = downtime_s is not None and 0 <= downtime_s < math.inf
         outage_s = float(downtime_s or 0.0) if known else UNKNOWN_DOWNTIME_S
-        restart(self._model, self._config, self._pack, self._cells, self._work, outage_s)
+        change_clock(self._pack, self._cells, outage_s)
 
     def _reject(self, reason: int, count: int = 1) -> None:
         self._work["rejected"][0, reason] += count
@@ -188,7 +198,7 @@ class PackEstimator:
         results = np.empty((len(rows), len(RESULTS)))
         cell_results = np.empty((len(CELL_RESULTS), len(self._cells)))
         records = (self._model, self._config, self._pack, self._cells, self._work)
-        advance(*records, rows, voltages, int(first_cell), results, cell_results)
+        advance(*records, self._printed, rows, voltages, int(first_cell), results, cell_results)
         return results, cell_results
 
     def _recent(self, name: str, stamp: str, time_s: float) -> float | None:

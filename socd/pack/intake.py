@@ -29,7 +29,7 @@ SILENT_S = 60.0
 
 
 @compiled
-def forget_times(pack: Record, cells: Record) -> None:
+def _forget_times(pack: Record, cells: Record) -> None:
     """Let the next sample come from any clock."""
     pack.time_s = pack.temperature_s = pack.pack_voltage_s = pack.bms_soc_s = math.nan
     pack.cells_heard_s = math.nan
@@ -49,7 +49,7 @@ def accept_time(pack: Record, cells: Record, work: Record, row: Floats) -> bool:
         if pack.backwards <= BACKWARDS_LIMIT:
             work.rejected[TIME_BACKWARDS] += 1
             return False
-        forget_times(pack, cells)
+        _forget_times(pack, cells)
     if has_current:
         pack.backwards = 0
     return True

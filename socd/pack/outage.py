@@ -6,10 +6,9 @@ from socd.filters.acquire import forget
 from socd.filters.catalogue import Criterion
 from socd.filters.factor import widen
 from socd.filters.state import GAIN, OFFSET, SOC, N
-from socd.jit import compiled, entry_point
-from socd.model.circuit import advance_load
+from socd.jit import compiled
+from socd.model.circuit import LOADED_C, advance_load
 from socd.model.tables import Record
-from socd.pack.intake import forget_times
 
 # The load that may have gone unseen, besides the last one that was seen.
 UNSEEN_C = 0.02
@@ -20,15 +19,23 @@ BRIEF_S = 30.0
 
 @compiled
 def bridge_outage(
-    model: Record, config: Record, pack: Record, cells: Record, scratch: Record, outage_s: float
+    model: Record,
+    config: Record,
+    pack: Record,
+    cells: Record,
+    scratch: Record,
+    outage_s: float,
+    current_c: float,
 ) -> None:
     """Widen every cell's SOC, and have the voltage confirm it anew."""
     hours = outage_s / 3600
     soc_std = min((UNSEEN_C + abs(pack.mean_current_c)) * hours, MAX_SOC_STD)
     brief = outage_s <= BRIEF_S
     if not brief:
+        pack.load.guessed_s = 0.0
         advance_load(model, pack.load, outage_s, 0.0, pack.temperature_c)
-        pack.mean_current_c, pack.charge_complete = 0.0, False
+        pack.mean_current_c, pack.charge_complete, pack.load.current_c = 0.0, False, current_c
+        pack.load.guessed_s = config.history_s * (abs(current_c) > LOADED_C)
     for k in range(len(cells)):
         cell = cells[k]
         if not cell.started:
@@ -42,12 +49,3 @@ def bridge_outage(
         cell.agreed_s = 0.0
         if not brief and config.criterion != Criterion.NOTHING:
             forget(model, config, pack.load, cell, scratch, 0.0)
-
-
-@entry_point
-def restart(
-    models: Record, configs: Record, packs: Record, cells: Record, works: Record, outage_s: float
-) -> None:
-    """Prepare saved state for samples on a new clock."""
-    bridge_outage(models[0], configs[0], packs[0], cells, works[0].scratch, outage_s)
-    forget_times(packs[0], cells)

@@ -1,6 +1,6 @@
 """What the cells of a pack learn from each other."""
 
-from socd.filters.acquire import start
+from socd.filters.acquire import begin, forget
 from socd.filters.factor import covariance
 from socd.filters.state import GAIN, OFFSET, SOC, N
 from socd.jit import compiled
@@ -22,7 +22,8 @@ def lend_soc(model: Record, config: Record, pack: Record, cells: Record, scratch
     if known and lacking:
         for k in range(len(cells)):
             if not cells[k].started:
-                start(model, config, pack.load, cells[k], scratch, total / known, IMBALANCE_STD)
+                begin(config, cells[k], total / known)
+                forget(model, config, pack.load, cells[k], scratch, IMBALANCE_STD)
                 cells[k].borrowed = True
 
 
@@ -33,7 +34,7 @@ def share_offset(pack: Record, cells: Record, dt_s: float) -> None:
     The cells' model errors are alike, so many cells are no surer than one: only means move.
     """
     pack.unshared_s += dt_s
-    if pack.unshared_s < SHARE_EVERY_S:
+    if pack.unshared_s < SHARE_EVERY_S or len(cells) == 1:
         return
     pack.unshared_s = total = weights = 0.0
     for k in range(len(cells)):

@@ -16,6 +16,8 @@ from socd_drivers.sample import MAX_CELLS
 Records = NDArray[np.void]
 Snapshot = dict[str, NDArray[Any]]
 
+LONG_AGO_S = 1e6
+
 
 def new_cells(count: int) -> Records:
     """Cells that have neither an SOC nor a reading."""
@@ -29,11 +31,17 @@ def new_cells(count: int) -> Records:
 def new_pack() -> Records:
     """A pack that has seen no sample."""
     pack = np.zeros(1, PACK)
-    times = ("time_s", "temperature_s", "cells_heard_s", "pack_voltage_s", "bms_soc_s")
-    for name in (*times, "display_soc"):
-        pack[name] = np.nan
-    pack["temperature_c"] = ROOM_C
+    pack["temperature_c"], pack["display_soc"] = ROOM_C, np.nan
+    change_clock(pack, new_cells(0), LONG_AGO_S)
     return pack
+
+
+def change_clock(pack: Records, cells: Records, outage_s: float) -> None:
+    """Let the next sample come from any clock, after this long unseen."""
+    for name in ("time_s", "temperature_s", "cells_heard_s", "pack_voltage_s", "bms_soc_s"):
+        pack[name] = np.nan
+    cells["pending_v"] = cells["voltage_s"] = np.nan
+    pack["outage_s"] += outage_s
 
 
 def _fields(prefix: str, records: NDArray[Any]) -> Iterator[tuple[str, NDArray[Any]]]:

@@ -35,6 +35,8 @@ PACK = np.dtype(
     [
         ("load", LOAD),
         ("time_s", "f8"),
+        # The time that passed unseen before the next sample, which starts a new clock.
+        ("outage_s", "f8"),
         ("backwards", "i8"),
         ("temperature_c", "f8"),
         ("temperature_s", "f8"),

@@ -2,12 +2,13 @@
 
 import math
 
-from socd.filters.acquire import UNKNOWN_STD, start
+from socd.filters.acquire import UNKNOWN_STD, begin, forget, unlearn
 from socd.filters.catalogue import Criterion
 from socd.filters.predict import plan_interval, predict
 from socd.filters.state import SOC
-from socd.filters.update import SINGULAR, STUCK, keep_physical, update
-from socd.jit import compiled, entry_point
+from socd.filters.supervise import STILL_S
+from socd.filters.update import LOST, SINGULAR, STUCK, keep_physical, update
+from socd.jit import entry_point, inlined
 from socd.model.circuit import advance_load, at_temperature
 from socd.model.tables import Floats, Record
 from socd.pack.intake import accept_current, accept_time, take_readings
@@ -17,10 +18,44 @@ from socd.pack.state import CURRENT, SINGULAR_UPDATE, STUCK_VOLTAGE, TIME
 from socd.pack.summary import summarise
 from socd.pack.watch import watch_charge, watch_sign
 
+# The first current has flowed for at least this long.
+ONSET_S = 0.3
+# A cell this full has no long discharge behind it.
+UNUSED_SOC = 0.93
 
-@compiled
+
+@inlined
+def _advance_shared(
+    model: Record, config: Record, pack: Record, cells: Record, work: Record, row: Floats
+) -> float:
+    """Move what all cells share to the time of a new current, and return the interval."""
+    load, dt_s, current_c = pack.load, row[TIME] - pack.time_s, row[CURRENT] / work.capacity_ah
+    first = not dt_s <= work.max_gap_s
+    if first:
+        # NaN on a new clock, where `outage_s` tells of any downtime.
+        outage_s = pack.outage_s if math.isnan(dt_s) else dt_s
+        bridge_outage(model, config, pack, cells, work.scratch, outage_s, current_c)
+        dt_s = pack.outage_s = 0.0
+    pack.time_s = row[TIME]
+    # Between two samples the current may have changed at any moment.
+    doubt_c = config.sampling_ratio * abs(current_c - load.current_c)
+    plan_interval(config, work.interval, dt_s, current_c * dt_s / 3600, doubt_c * dt_s / 3600)
+    work.load_before = load
+    advance_load(model, load, ONSET_S if first else dt_s, current_c, pack.temperature_c)
+    if first:
+        work.load_before = load
+    return float(dt_s)
+
+
+@inlined
 def _use_voltage(
-    model: Record, config: Record, pack: Record, cell: Record, work: Record, dt_s: float
+    model: Record,
+    config: Record,
+    pack: Record,
+    cell: Record,
+    work: Record,
+    dt_s: float,
+    printed: Record | None,
 ) -> None:
     """Update a cell with the current, of the two around its voltage, that is nearer in time."""
     early = min((pack.time_s - cell.pending_s) / dt_s, 1.0) if dt_s > 0 else 0.0
@@ -30,65 +65,52 @@ def _use_voltage(
     skew_v = doubt * step_c * at_temperature(model.quick_volts_per_c, load)
     since_s = cell.pending_s - cell.voltage_s
     since_s = since_s if since_s > 0 else 0.0
-    voltage_v, lone = cell.pending_v, pack.mostly_agreeing
-    outcome = update(model, config, load, cell, work.scratch, voltage_v, since_s, skew_v, lone)
-    work.rejected[STUCK_VOLTAGE] += outcome == STUCK
+    volts, lone, scratch = cell.pending_v, pack.mostly_agreeing, work.scratch
+    outcome = update(model, config, load, cell, scratch, volts, since_s, skew_v, lone, printed)
+    work.rejected[STUCK_VOLTAGE] += outcome == STUCK and cell.still_s > STILL_S
     work.rejected[SINGULAR_UPDATE] += outcome == SINGULAR
-    if config.criterion != Criterion.NOTHING:
-        watch_charge(model, pack, cell, work.scratch, voltage_v, since_s)
-    watch_sign(pack, cell, voltage_v, load.current_c, since_s)
-    cell.voltage_v, cell.voltage_s, cell.voltage_c = voltage_v, cell.pending_s, load.current_c
+    if outcome == LOST:
+        unlearn(config, cell)
+        forget(model, config, load, cell, scratch, UNKNOWN_STD)
+    elif config.criterion != Criterion.NOTHING:
+        watch_charge(model, pack, cell, scratch, volts, since_s)
+    watch_sign(pack, cell, volts, load.current_c, since_s)
+    cell.voltage_v, cell.voltage_s, cell.voltage_c = volts, cell.pending_s, load.current_c
     cell.pending_v = math.nan
 
 
-@compiled
-def _advance_shared(
-    model: Record, config: Record, pack: Record, work: Record, dt_s: float, current_c: float
+@inlined
+def _advance_cells(
+    model: Record,
+    config: Record,
+    pack: Record,
+    cells: Record,
+    work: Record,
+    dt_s: float,
+    printed: Record | None,
 ) -> None:
-    """Move what all cells share to the time of a new current."""
-    # Between two samples the current may have changed at any moment.
-    doubt_c = config.sampling_ratio * abs(current_c - pack.load.current_c)
-    plan_interval(config, work.interval, dt_s, current_c * dt_s / 3600, doubt_c * dt_s / 3600)
-    work.load_before = pack.load
-    advance_load(model, pack.load, dt_s, current_c, pack.temperature_c)
-
-
-@compiled
-def _step(
-    model: Record, config: Record, pack: Record, cells: Record, work: Record, row: Floats
-) -> float:
-    """Take a current, and every voltage that waits for it. Return the interval."""
-    dt_s = row[TIME] - pack.time_s
-    if dt_s > work.max_gap_s:
-        bridge_outage(model, config, pack, cells, work.scratch, dt_s)
-    first = not dt_s <= work.max_gap_s
-    dt_s = 0.0 if first else dt_s
-    pack.time_s = row[TIME]
-    _advance_shared(model, config, pack, work, dt_s, row[CURRENT] / work.capacity_ah)
-    if first:
-        work.load_before = pack.load
+    """Count the charge for every cell, and use every voltage that waits."""
     told, agreeing = not math.isnan(work.initial_soc), 0
     for k in range(len(cells)):
         cell = cells[k]
-        waiting = not math.isnan(cell.pending_v)
-        if cell.started:
+        waiting, fresh = not math.isnan(cell.pending_v), not cell.started
+        if not fresh:
             predict(model, config, work.interval, cell, work.scratch)
         elif told or waiting:
-            soc, std = (work.initial_soc, work.initial_soc_std) if told else (0.5, 4 * UNKNOWN_STD)
-            start(model, config, pack.load, cell, work.scratch, soc, std)
+            begin(config, cell, work.initial_soc if told else 0.5)
+            std = work.initial_soc_std if told else 4 * UNKNOWN_STD
+            forget(model, config, pack.load, cell, work.scratch, std)
             cell.acquired = told and config.criterion == Criterion.NOTHING
             cell.borrowed = cell.borrowed and not cell.heard
         if waiting:
-            _use_voltage(model, config, pack, cell, work, dt_s)
+            _use_voltage(model, config, pack, cell, work, dt_s, printed)
             # A voltage that fits no SOC is no start.
-            cell.started = told or cell.x[SOC] != 0.5 or cell.acquired
+            cell.started = told or cell.acquired or not fresh
         keep_physical(cell)
+        if cell.acquired and cell.x[SOC] > UNUSED_SOC:
+            pack.load.guessed_s = 0.0
         agreeing += cell.heard and cell.disagreed == 0
-    pack.mostly_agreeing = 2 * agreeing > len(cells)
-    if len(cells) > 1:
-        lend_soc(model, config, pack, cells, work.scratch)
-        share_offset(pack, cells, dt_s)
-    return dt_s
+    pack.mostly_agreeing = len(cells) > 2 and 2 * agreeing > len(cells)
 
 
 @entry_point
@@ -98,6 +120,7 @@ def advance(
     packs: Record,
     cells: Record,
     works: Record,
+    printed: Record | None,
     rows: Floats,
     voltages: Floats,
     first_cell: int,
@@ -110,8 +133,12 @@ def advance(
         row, result = rows[k], results[k]
         for j in range(len(result)):
             result[j] = math.nan
-        if accept_time(pack, cells, work, row):
-            take_readings(model, pack, cells, work, row, voltages[k], first_cell)
-            if accept_current(work, row):
-                dt_s = _step(model, config, pack, cells, work, row)
-                summarise(model, config, pack, cells, work, dt_s, result, cell_results)
+        if not accept_time(pack, cells, work, row):
+            continue
+        take_readings(model, pack, cells, work, row, voltages[k], first_cell)
+        if accept_current(work, row):
+            dt_s = _advance_shared(model, config, pack, cells, work, row)
+            _advance_cells(model, config, pack, cells, work, dt_s, printed)
+            lend_soc(model, config, pack, cells, work.scratch)
+            share_offset(pack, cells, dt_s)
+            summarise(model, config, pack, cells, work, dt_s, result, cell_results)

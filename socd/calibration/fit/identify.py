@@ -12,7 +12,7 @@ from socd.calibration.fit.priors import first_guess, precision
 from socd.calibration.fit.problem import Problem
 from socd.calibration.fit.quality import FittedRun, error_table
 from socd.calibration.fit.runs import Run, check_identifiable
-from socd.calibration.fit.solver import MIN_SLOPE_V, improve
+from socd.calibration.fit.solver import MIN_SLOPE_V, Solver
 from socd.calibration.fit.structure import OCV_SOC, TABLE_SOC, Structure, make_structure
 from socd.model.profile import Branch, CellProfile, Hysteresis, Ocv
 from socd.model.response import terminal_voltage
@@ -61,7 +61,7 @@ def _profile(name: str, capacity_ah: float, structure: Structure, unknowns: Floa
         capacity_ah=capacity_ah,
         temperature_c=structure.temperature_c.tolist(),
         soc=TABLE_SOC.tolist(),
-        heating_k=_rounded(size["heating"])[0] * structure.extended,
+        heating_k=tuple(_rounded(size["heating"] * structure.extended)),
         ocv=Ocv(OCV_SOC.tolist(), _rising(unknowns[structure.index["ocv"]]).round(5).tolist()),
         hysteresis=hysteresis if structure.extended else None,
         branch=branches,
@@ -83,18 +83,19 @@ def identify(
     structure = make_structure(model, degrees.min(), degrees.max(), len(runs))
     problem, ocv = Problem(runs, placement, structure), structure.index["ocv"]
     centre = first_guess(structure, placement)
-    unknowns, misfit = centre.copy(), problem.misfit(centre)
+    solver = Solver(problem, centre.copy())
     rounds = range(ITERATIONS + POLYNOMIAL_ITERATIONS * polynomial)
     for iteration in tqdm(rounds, "Fitting", disable=None, leave=False):
         # Start stiff and lenient, or the OCV takes up what belongs to the resistances.
         leniency = max(1.0, 10 * 0.65**iteration)
         prior = precision(structure, placement, stiffness=leniency)
         if iteration == ITERATIONS:
-            centre[ocv] = unknowns[ocv] = _polynomial(unknowns[ocv])
-            misfit = problem.misfit(unknowns)
+            centre[ocv] = solver.unknowns[ocv] = _polynomial(solver.unknowns[ocv])
+            solver.move_to(solver.unknowns)
         if iteration >= ITERATIONS:
             prior[ocv, ocv] += 1e14
-        unknowns, misfit = improve(problem, unknowns, misfit, centre, prior, leniency)
+        solver.improve(centre, prior, leniency)
+    unknowns, misfit = solver.unknowns, solver.misfit
     if not (median_v := np.median(np.abs(misfit.error_v))) < WORST_MEDIAN_V:
         raise InputError(
             f"no model follows these logs (typical error {1e3 * median_v:.0f} mV): check that "
@@ -103,7 +104,7 @@ def identify(
     profile, fitted = _profile(name, capacity_ah, structure, unknowns), []
     starts = placement.start_soc + unknowns[structure.index["start"]]
     for run, start, drift in zip(runs, starts, unknowns[structure.index["drift"]], strict=True):
-        soc = start + run.charge_ah / capacity_ah + drift * run.hours_on
+        soc = start + (run.charge_ah + drift * run.recharged_ah) / capacity_ah
         model_v = terminal_voltage(profile, run.time_s, run.current_a, soc, run.temperature_c)
         fitted.append(FittedRun(run, soc, model_v))
     error_v = _rounded(error_table(profile, fitted))

@@ -15,6 +15,8 @@ DEEP = 0.9
 # A run that starts this near the top, in SOC or in volts, is taken to start full.
 NEAR_FULL, NEAR_FULL_V = 0.985, 0.025
 REST_C = 0.1
+# A first voltage further from its peers than FULL_SPREAD was taken under load, and says nothing.
+FULL_STD, FULL_SPREAD, START_STD = 0.0001, 0.02, 0.03
 MAX_DEPTH = 1.15
 _ROWS = 1500
 
@@ -27,7 +29,7 @@ class Placement:
     curve_soc: Floats
     curve_v: Floats
     start_soc: Floats
-    starts_full: list[bool]
+    start_std: Floats
 
 
 def find_capacity(runs: Sequence[Run], capacity_ah: float | None) -> float:
@@ -83,6 +85,18 @@ def _match(run: Run, capacity_ah: float, curve_soc: Floats, curve_v: Floats) -> 
     return float(min(starts, key=misfit))
 
 
+def _doubts(runs: Sequence[Run], full: list[bool], curve_soc: Floats, curve_v: Floats) -> Floats:
+    """Chargers stop at slightly different points. The usual one at each temperature is full."""
+    first_v, first_c = np.array([(run.voltage_v[0], run.temperature_c[0]) for run in runs]).T
+    top_slope_v = (curve_v[-1] - np.interp(0.97, curve_soc, curve_v)) / 0.03
+    doubts = np.full(len(runs), START_STD)
+    for k in np.flatnonzero(full):
+        peers = np.array(full) & (np.abs(first_c - first_c[k]) < 6)
+        apart = abs(first_v[k] - np.nanmedian(first_v[peers])) / max(top_slope_v, 1.0)
+        doubts[k] = FULL_STD + (apart / 2 if apart < FULL_SPREAD else FULL_STD)
+    return doubts
+
+
 def place(runs: Sequence[Run], capacity_ah: float) -> Placement:
     """Take the top of the gentlest deep discharge as full, and match the other runs to it."""
     deepest_ah = max(run.deepest_ah for run in runs)
@@ -100,4 +114,6 @@ def place(runs: Sequence[Run], capacity_ah: float) -> Placement:
         looks_full = run.voltage_v[0] >= full_v if rested else start > NEAR_FULL - 0.02
         full.append(start == 1 if run is yardstick else bool(looks_full))
         starts.append(1.0 if full[-1] else start)
-    return Placement(capacity_ah, curve_soc, curve_v, np.array(starts), full)
+    return Placement(
+        capacity_ah, curve_soc, curve_v, np.array(starts), _doubts(runs, full, curve_soc, curve_v)
+    )

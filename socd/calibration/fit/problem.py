@@ -10,7 +10,7 @@ from socd.calibration.fit.placement import Placement
 from socd.calibration.fit.runs import Run, hysteresis_along
 from socd.calibration.fit.structure import OCV_SOC, TABLE_SOC, Structure
 from socd.model.circuit import HEATING_S
-from socd.model.tables import Floats
+from socd.model.tables import ARRHENIUS_PER_K, ROOM_C, Floats
 
 Indices = NDArray[np.intp]
 
@@ -75,7 +75,7 @@ class Problem:
         for number, run in enumerate(runs):
             rows = generator.permutation(np.flatnonzero(np.isfinite(run.voltage_v)))
             soc = placement.start_soc[number] + run.charge_ah / placement.capacity_ah
-            rows = np.sort(rows[(soc[rows] > -0.02) & (soc[rows] < 1.06)][: ROWS // len(runs)])
+            rows = np.sort(rows[(soc[rows] > -0.02) & (soc[rows] < 1.02)][: ROWS // len(runs)])
             current_c = run.current_a / placement.capacity_ah
             drives = [
                 run.lagged(knee * np.arcsinh(current_c / knee) if knee else current_c, seconds)
@@ -83,15 +83,23 @@ class Problem:
             ]
             readings = min(READINGS_PER_RUN * min(np.ptp(soc) + 0.05, 1), len(rows))
             constant = np.full((len(soc), 2), [number, readings / max(len(rows), 1)])
-            heat = run.lagged(current_c**2, HEATING_S)
-            table = (constant, soc, run.hours_on, run.temperature_c, heat, run.voltage_v, *drives)
+            heat = current_c**2 * np.exp(ARRHENIUS_PER_K * (ROOM_C - run.temperature_c))
+            drives += [run.lagged(heat, seconds) for seconds in HEATING_S]
+            table = (
+                constant,
+                soc,
+                run.recharged_ah / placement.capacity_ah,
+                run.temperature_c,
+                run.voltage_v,
+                *drives,
+            )
             columns.append(np.column_stack(table)[rows])
             self._socs.append(soc)
             self._rows.append(rows)
         data = np.asfortranarray(np.vstack(columns))
         self._run, self.worth = data[:, 0].astype(np.intp), data[:, 1]
-        self._soc, self._hours, self._sensor_c, self._heat, self._voltage_v = data[:, 2:7].T
-        self._drives = data[:, 7:]
+        self._soc, self._recharged, self._sensor_c, self._voltage_v = data[:, 2:6].T
+        self._drives, self._heat = data[:, 6:-2], data[:, -2:]
 
     def _hysteresis(self, span: float) -> Floats:
         pairs = zip(self._socs, self._rows, strict=True)
@@ -101,13 +109,13 @@ class Problem:
         """Measured less modelled voltage, and the model's derivative by each unknown."""
         structure, index, sizes = self.structure, self.structure.index, np.exp(unknowns)
         start, drift = index["start"][self._run], index["drift"][self._run]
-        warming_k = sizes[index["heating"][0]] * self._heat * structure.extended
-        rows = _locate(structure.temperature_c, self._sensor_c + warming_k)
+        warming_k = sizes[index["heating"]] * self._heat * structure.extended
+        rows = _locate(structure.temperature_c, self._sensor_c + warming_k.sum(axis=1))
         leads = [
             (places, sizes[places] * rows[1] * self._drives[:, [branch]])
             for places, branch in zip(index["lead"][:, rows[0]], structure.leading, strict=True)
         ]
-        soc = self._soc + unknowns[start] + unknowns[drift] * self._hours
+        soc = self._soc + unknowns[start] + unknowns[drift] * self._recharged
         soc = soc + sum(lead.sum(axis=1) for _, lead in leads)
 
         curve = _corners(rows, OCV_SOC, soc)
@@ -131,12 +139,12 @@ class Problem:
 
         wider, narrower = (self._hysteresis(span * np.exp(s * _SPAN_STEP)) for s in (1, -1))
         gap_v = _dot(sizes[tables[0].flat[0] + at.flat], at.weight) * structure.extended
-        scalars = np.broadcast_arrays(index["span"], index["heating"], start, drift)
+        scalars = np.broadcast_arrays(index["span"], *index["heating"], start, drift)
         by_scalar = (
             gap_v * (wider - narrower) / (2 * _SPAN_STEP),
-            _dot(total_v, at.by_temperature) * warming_k,
+            *(_dot(total_v, at.by_temperature) * warming_k.T),
             slope,
-            slope * self._hours,
+            slope * self._recharged,
         )
         terms += [(places, lead * slope[:, None]) for places, lead in leads]
         terms.append((np.column_stack(scalars), np.column_stack(by_scalar)))

@@ -34,7 +34,7 @@ class FittedRun:
 def error_table(profile: CellProfile, fitted: Sequence[FittedRun]) -> Floats:
     """The lasting voltage error around each table entry, tending to a wide one far from data."""
     shape = (len(profile.temperature_c), len(profile.soc))
-    squares, weights = np.zeros(shape), np.zeros(shape)
+    sizes, weights = np.zeros(shape), np.zeros(shape)
     for one in fitted:
         run = one.run
         lasting_v = run.lagged(np.nan_to_num(one.error_v), LASTING_S)
@@ -44,12 +44,12 @@ def error_table(profile: CellProfile, fitted: Sequence[FittedRun]) -> Floats:
         share = np.abs(np.diff(one.soc, prepend=one.soc[0])) * lightness
         near_c = np.exp(-(((np.c_[profile.temperature_c] - run.temperature_c) / REACH_K) ** 2))
         near_soc = np.exp(-(((np.c_[profile.soc] - one.soc) / REACH_SOC) ** 2))
-        squares += (near_c * share * lightness * lasting_v**2) @ near_soc.T
+        sizes += (near_c * share * np.sqrt(lightness) * np.abs(lasting_v)) @ near_soc.T
         weights += (near_c * share) @ near_soc.T
     # With few runs the tables have absorbed much of each one's error.
     optimism = 1 + 0.2 / (weights + 0.02)
     seen = weights / (weights + 1e-4)
-    variance = optimism * (MIN_ERROR_V**2 + squares / (weights + 1e-12))
+    variance = optimism * (MIN_ERROR_V**2 + np.pi / 2 * (sizes / (weights + 1e-12)) ** 2)
     return np.asarray(np.sqrt(seen * variance + (1 - seen) * UNSEEN_ERROR_V**2))
 
 
@@ -69,23 +69,18 @@ def coverage_notes(profile: CellProfile, fitted: Sequence[FittedRun]) -> list[st
     soc = np.concatenate([one.soc for one in fitted])
     degrees = np.concatenate([one.run.temperature_c for one in fitted])
     current_c = np.concatenate([one.run.current_a for one in fitted]) / profile.capacity_ah
-    edges = np.arange(degrees.min().round(-1) - 5, degrees.max() + 11, 10)
-    between = (
-        _ranges(edges[:-1], np.histogram(degrees, edges)[0][:-1] == 0) if len(edges) > 2 else []
-    )
-    unseen = [
-        f"below {degrees.min():.0f}",
-        *(f"{a:.0f} to {b:.0f}" for a, b in between if b < degrees.max()),
-    ]
-    notes = [f"Temperatures not covered: {', '.join(unseen)}, above {degrees.max():.0f} degC."]
+    seen = np.unique(degrees.round())
+    wide = np.flatnonzero(np.diff(seen) > 2 * REACH_K)
+    unseen = [f"below {seen[0]:.0f}", *(f"{seen[k]:.0f} to {seen[k + 1]:.0f}" for k in wide)]
+    notes = [f"Temperatures not covered: {', '.join(unseen)}, above {seen[-1]:.0f} degC."]
     notes.append(f"SOC not covered: {_soc_gaps([soc]) or 'none'}.")
     for name, rows in (("a load", current_c < -0.2), ("charging", current_c > 0.01)):
         if gaps := _soc_gaps([soc[rows]]):
             notes.append(f"SOC not covered with {name}: {gaps}.")
-    for low in edges[:-1]:
-        near = (degrees >= low) & (degrees < low + 10)
-        if near.any() and not near.all() and (gaps := _soc_gaps([soc[near]])):
-            notes.append(f"SOC not covered at {low:.0f} to {low + 10:.0f} degC: {gaps}.")
+    for row_c in profile.temperature_c:
+        near = np.abs(degrees - row_c) <= REACH_K
+        if near.any() and (gaps := _soc_gaps([soc[near]])) not in ("", _soc_gaps([soc])):
+            notes.append(f"SOC not covered near {row_c:.0f} degC: {gaps}.")
     if blind := sum(not one.run.has_temperature for one in fitted):
         notes.append(f"{blind} of the runs have no temperature, and were taken to be at 25 degC.")
     return notes

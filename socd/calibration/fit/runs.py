@@ -43,9 +43,9 @@ class Run:
         return float(np.max(np.maximum.accumulate(self.charge_ah) - self.charge_ah))
 
     @property
-    def hours_on(self) -> Floats:
-        """Time under load so far, over which a cycler's own offset adds up."""
-        return np.cumsum(self.dt_s * (self.current_a != 0)) / 3600
+    def recharged_ah(self) -> Floats:
+        """The charge put in so far by lasting charges, which seldom stores just what it reads."""
+        return np.cumsum(self.dt_s * self.lagged(self.current_a, 120.0).clip(0)) / 3600
 
     def lagged(self, values: Floats, time_constant_s: float) -> Floats:
         """`values` through a first-order lag that starts at zero."""

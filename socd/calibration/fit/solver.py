@@ -1,4 +1,4 @@
-"""Robust, damped Gauss-Newton over all the unknowns at once."""
+"""Robust Levenberg-Marquardt over all the unknowns at once."""
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -13,8 +13,8 @@ REST_V, LOAD_SHARE, SOC_SHIFT = 0.002, 0.012, 0.002
 MIN_SLOPE_V = 0.01
 # Holds a falling piece of the OCV to within 10 uV of the least slope.
 _HOLD = 1e10
-_DAMPING = 0.5
-_HALVINGS = 3
+_DAMPING, _SHIFT_REACH = 3.0, 0.01
+_TRIES = 4
 
 
 @entry_point
@@ -28,10 +28,14 @@ def _accumulate(places: Indices, values: Floats, weights: Floats, half: Floats) 
                 row[places[k, b]] += value * values[k, b]
 
 
-def _weights(problem: Problem, misfit: Misfit, leniency: float) -> Floats:
-    """Huber-like: beyond two deviations an error counts by its size, not its square."""
+def _variance(misfit: Misfit, leniency: float) -> Floats:
     variance = REST_V**2 + (LOAD_SHARE * misfit.load_v) ** 2 + (SOC_SHIFT * misfit.slope_v) ** 2
-    variance *= leniency**2
+    return variance * leniency**2
+
+
+def _weights(problem: Problem, misfit: Misfit, leniency: float) -> Floats:
+    """Beyond two deviations an error counts by its size, not its square."""
+    variance = _variance(misfit, leniency)
     return np.asarray(problem.worth / variance / np.sqrt(1 + misfit.error_v**2 / variance / 4))
 
 
@@ -56,29 +60,44 @@ def _rising_step(problem: Problem, unknowns: Floats, normal: Floats, pull: Float
     return np.asarray(step)
 
 
-def improve(
-    problem: Problem,
-    unknowns: Floats,
-    misfit: Misfit,
-    centre: Floats,
-    prior: Floats,
-    leniency: float,
-) -> tuple[Floats, Misfit]:
-    """One iteration. `leniency` scales the errors that are expected while the fit is young."""
-    weights = _weights(problem, misfit, leniency)
-    half = np.zeros_like(prior)
-    _accumulate(misfit.places, misfit.values, weights, half)
-    normal = half + half.T + prior + _DAMPING * np.eye(len(prior))
-    weighted = misfit.values * (weights * misfit.error_v)[:, None]
-    pull = np.bincount(misfit.places.ravel(), weighted.ravel(), len(prior))
-    step = _rising_step(problem, unknowns, normal, pull - prior @ (unknowns - centre)).clip(-1, 1)
+class Solver:
+    """Holds the best unknowns so far, and the damping that last worked."""
 
-    def cost(at: Floats, found: Misfit) -> float:
-        return float(weights @ found.error_v**2 + (at - centre) @ prior @ (at - centre))
+    def __init__(self, problem: Problem, unknowns: Floats) -> None:
+        self._problem, self._damping = problem, _DAMPING
+        self.move_to(unknowns)
 
-    for _ in range(_HALVINGS):
-        trial = problem.misfit(unknowns + step)
-        if cost(unknowns + step, trial) < cost(unknowns, misfit):
-            return unknowns + step, trial
-        step /= 2
-    return unknowns + step, problem.misfit(unknowns + step)
+    def move_to(self, unknowns: Floats) -> None:
+        """Go on from here."""
+        self.unknowns, self.misfit = unknowns, self._problem.misfit(unknowns)
+
+    def improve(self, centre: Floats, prior: Floats, leniency: float) -> None:
+        """One iteration. `leniency` scales the errors that are expected while the fit is young."""
+        problem, unknowns, misfit = self._problem, self.unknowns, self.misfit
+        weights = _weights(problem, misfit, leniency)
+        half = np.zeros_like(prior)
+        _accumulate(misfit.places, misfit.values, weights, half)
+        normal = half + half.T + prior
+        weighted = misfit.values * (weights * misfit.error_v)[:, None]
+        pull = np.bincount(misfit.places.ravel(), weighted.ravel(), len(prior))
+        pull = pull - prior @ (unknowns - centre)
+
+        def cost(at: Floats, found: Misfit) -> float:
+            # The robust cost whose reweighting `_weights` is, so that no single row rules.
+            scaled = found.error_v**2 / _variance(misfit, leniency)
+            data = problem.worth @ (8 * np.sqrt(1 + scaled / 4))
+            return float(data + (at - centre) @ prior @ (at - centre))
+
+        # Shifts along SOC are linear over a far shorter reach than logarithms are.
+        stiffness = np.ones(len(prior))
+        for kind in ("start", "drift"):
+            stiffness[problem.structure.index[kind]] = _SHIFT_REACH**-2
+        for _ in range(_TRIES):
+            damped = normal + np.diag(self._damping * stiffness)
+            trial = unknowns + _rising_step(problem, unknowns, damped, pull)
+            found = problem.misfit(trial)
+            if cost(trial, found) < cost(unknowns, misfit):
+                self.unknowns, self.misfit = trial, found
+                self._damping = max(self._damping / 2, _DAMPING / 10)
+                return
+            self._damping *= 5

@@ -10,7 +10,7 @@ from socd.model.tables import Floats
 # Closer together at the ends, where every cell's curves bend.
 OCV_SOC = (
     np.concatenate(
-        [np.arange(-8, 20, 2), np.arange(20, 384, 7), np.arange(384, 396, 2), np.arange(396, 403)]
+        [np.arange(-4, 20, 3), np.arange(20, 384, 7), np.arange(384, 396, 2), np.arange(396, 401)]
     )
     / 400
 )
@@ -34,10 +34,11 @@ SHAPES = {
         Shape(1.5, 1.5),
         Shape(8.0, leads=True),
         Shape(20.0, 1.0),
-        Shape(40.0, leads=True),
+        Shape(30.0, 4.0, leads=True),
+        Shape(50.0, leads=True),
         Shape(120.0, 0.3),
         Shape(300.0, leads=True),
-        Shape(1200.0, 0.3),
+        Shape(1200.0, 0.3, leads=True),
     ),
     "2rc": (Shape(0.0), Shape(2.0), Shape(60.0)),
 }
@@ -75,7 +76,7 @@ def make_structure(model: str, coldest_c: float, hottest_c: float, runs: int) ->
         "resistance": (len(shapes), rows, len(TABLE_SOC)),
         "lead": (sum(shape.leads for shape in shapes), rows),
         "span": (1,),
-        "heating": (1,),
+        "heating": (2,),
         "start": (runs,),
         "drift": (runs,),
     }
