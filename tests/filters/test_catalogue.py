@@ -1,0 +1,64 @@
+"""Every filter, through the whole compiled step, on a synthetic cell."""
+
+import numba
+import numpy as np
+import pytest
+from numba.core.runtime import _nrt_python as runtime
+
+from socd.filters.catalogue import FILTERS
+from socd.model.settings import Kernel
+from socd.pack.estimator import PackEstimator
+from tests.support.reference_rig import CURVED_V, KNOTS, OHMS, synthetic_cell
+
+
+def cycling(rows, dt_s=1.0, noise_v=0.001):
+    time_s = dt_s * np.arange(rows)
+    current_a = np.sin(time_s / 7) - 0.5 * np.cos(time_s / 1000)
+    soc = 0.6 + np.cumsum(current_a) * dt_s / 3600
+    volts = np.interp(soc, KNOTS, CURVED_V) + OHMS * current_a
+    return (time_s, current_a, volts + np.random.default_rng(0).normal(0, noise_v, rows)), soc
+
+
+@pytest.mark.parametrize("name", FILTERS)
+def test_every_filter_but_counting_corrects_a_wrong_start(name):
+    log, soc = cycling(1200)
+    estimator = PackEstimator(synthetic_cell(), initial_soc=0.8, filter=name)
+    error = estimator.run(*log)["soc"] - soc
+    assert error[300:] == pytest.approx(0.2 if name == "counting" else 0.0, abs=0.02)
+    assert not estimator.rejected
+
+
+def test_singular_updates_are_counted_and_the_charge_still_is():
+    log, soc = cycling(300)
+    profile = synthetic_cell(kernel={"gmmee-printed": Kernel(alpha1=1.5)})
+    estimator = PackEstimator(profile, filter="gmmee-printed")
+    error = estimator.run(*log)["soc"] - soc
+    assert estimator.rejected == {"singular_update": 299}
+    assert np.ptp(error) < 1e-3
+
+
+@pytest.mark.parametrize("name", ["gmmee-srckf", "ckf"])
+def test_the_factor_stays_sound_from_an_exact_start_on_noiseless_readings(name):
+    log, soc = cycling(20_000, dt_s=5.0, noise_v=0.0)
+    estimator = PackEstimator(synthetic_cell(), initial_soc=0.6, initial_soc_std=0, filter=name)
+    assert estimator.run(*log)["soc"] == pytest.approx(soc, abs=0.02)
+    root = estimator.snapshot()["cell.root"][0]
+    assert np.isfinite(root).all()
+    assert np.linalg.matrix_rank(root) == len(root)
+
+
+def allocations(action):
+    runtime.memsys_enable_stats()
+    try:
+        before = runtime.memsys_get_stats_alloc()
+        action()
+        return runtime.memsys_get_stats_alloc() - before
+    finally:
+        runtime.memsys_disable_stats()
+
+
+def test_the_step_allocates_nothing():
+    wasteful = numba.njit(lambda count: np.empty(count))
+    assert allocations(lambda: wasteful(3)) > 0
+    estimator, (log, _) = PackEstimator(synthetic_cell()), cycling(500)
+    assert allocations(lambda: estimator.run(*log)) == 0
