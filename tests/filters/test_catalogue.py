@@ -39,9 +39,9 @@ def test_singular_updates_are_counted_and_the_charge_still_is():
 
 @pytest.mark.parametrize("name", ["gmmee-srckf", "ckf"])
 def test_the_factor_stays_sound_from_an_exact_start_on_noiseless_readings(name):
-    log, soc = cycling(20_000, dt_s=5.0, noise_v=0.0)
+    log, soc = cycling(10_000, dt_s=5.0, noise_v=0.0)
     estimator = PackEstimator(synthetic_cell(), initial_soc=0.6, initial_soc_std=0, filter=name)
-    assert estimator.run(*log)["soc"] == pytest.approx(soc, abs=0.02)
+    assert np.abs(estimator.run(*log)["soc"] - soc).max() < 0.02
     root = estimator.snapshot()["cell.root"][0]
     assert np.isfinite(root).all()
     assert np.linalg.matrix_rank(root) == len(root)

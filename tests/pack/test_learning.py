@@ -1,0 +1,102 @@
+"""What is learned in service, and how sure the estimate says that it is."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from socd.pack.estimator import PackEstimator
+from tests.support.reference_packs import HOUR_S, LFP, NMC, cycles, rms, scripted, simulated
+
+
+def test_the_band_holds_the_truth(cell):
+    trace = simulated(cell, 6 * HOUR_S)
+    result = trace.run(PackEstimator(cell))
+    assert np.mean(np.abs(result["soc"] - trace.soc) <= 2 * result["soc_std"]) > 0.9
+    assert result["soc_std"][-1] < 0.04
+
+
+def test_a_start_on_the_plateau_admits_its_doubt():
+    def doubt(cell, soc):
+        return scripted(cell, np.zeros(600), [soc]).finish(PackEstimator(cell)).soc_std
+
+    assert doubt(LFP, 0.5) > 3 * max(doubt(LFP, 0.04), doubt(NMC, 0.5))
+
+
+def test_on_the_plateau_the_band_widens_and_the_estimate_stays():
+    trace = scripted(LFP, 0.05 * np.sin(np.arange(8640) / 30), [0.5], dt_s=10.0)
+    trace.volts[:] += 0.002 * np.sin(trace.time_s / 8000)[:, None]
+    result = trace.run(PackEstimator(LFP, initial_soc=0.5, initial_soc_std=0.005))
+    assert result["soc_std"][-1] > 1.5 * result["soc_std"][0]
+    assert np.abs(result["soc"] - trace.soc).max() < 0.03
+
+
+@pytest.mark.parametrize("resistance", [0.5, 2.0])
+@pytest.mark.parametrize("ocv_error_v", [-0.01, 0.01])
+def test_a_profile_scaled_to_other_cells(cell, resistance, ocv_error_v):
+    trace = scripted(cell, cycles(3, 0.85), [0.99], resistances=resistance)
+    scale = 100 / cell.capacity_ah
+    trace = trace._replace(current_a=scale * trace.current_a, volts=trace.volts + ocv_error_v)
+    estimator = PackEstimator(cell, capacity_ah=100)
+    assert rms(trace.rows(stop=-1).error(estimator)) < 0.03
+    estimate = trace.rows(-1).finish(estimator)
+    assert estimate.cells.resistance_ratio == approx(resistance, rel=0.15)
+    assert estimate.capacity_ah == approx(100, rel=0.05)
+    assert not estimate.cells.suspect.any()
+
+
+@pytest.mark.parametrize("offset_c", [0.01, -0.02])
+def test_the_current_offset_is_learned(cell, offset_c):
+    trace, offset_a = scripted(cell, cycles(6, 0.85), [0.99] * 3), offset_c * cell.capacity_ah
+    estimate = trace._replace(current_a=trace.current_a + offset_a).finish(PackEstimator(cell))
+    assert estimate.current_offset_a == approx(offset_a, rel=0.2)
+    assert estimate.current_offset_a == approx(offset_a, abs=3 * estimate.current_offset_std_a)
+    assert estimate.current_offset_std_a < abs(offset_a) / 3
+    assert estimate.soc == approx(trace.soc[-1], abs=0.02)
+
+
+def test_capacity_and_resistance_are_learned_for_each_cell(cell):
+    capacities, resistances = np.array([0.8, 0.9, 1.0]), np.array([1.6, 1.3, 1.0])
+    trace = scripted(cell, cycles(6, 0.72), 0.99, capacities, resistances)
+    estimate = trace.finish(PackEstimator(cell))
+    cells, true_ah = estimate.cells, capacities * cell.capacity_ah
+    assert cells.capacity_ah == approx(true_ah, rel=0.04)
+    assert (np.abs(cells.capacity_ah - true_ah) < 3 * cells.capacity_std_ah).all()
+    assert cells.resistance_ratio == approx(resistances, rel=0.1)
+    assert estimate.soh == approx(0.8, abs=0.03)
+
+
+def test_a_healthy_cell_and_sensor_stay_nominal(cell):
+    result = simulated(cell, 12 * HOUR_S, initial_soc=0.99).run(PackEstimator(cell))
+    assert np.abs(result["soh"] - 1).max() < 0.05
+    assert np.abs(result["current_offset_a"]).max() < 0.005 * cell.capacity_ah
+
+
+def test_a_day_at_rest_teaches_nothing_of_capacity_or_resistance(cell):
+    trace, estimator = scripted(cell, np.zeros(8640), [0.6], dt_s=10.0), PackEstimator(cell)
+    first, last = trace.rows(stop=1).finish(estimator), trace.rows(1).finish(estimator)
+    assert (last.soh, *last.cells.resistance_ratio) == approx((1, 1), abs=0.002)
+    assert last.capacity_std_ah > 0.95 * first.capacity_std_ah
+    assert last.cells.resistance_ratio_std > 0.95 * first.cells.resistance_ratio_std
+    assert last.soc == approx(first.soc, abs=0.03)
+
+
+def test_a_completed_charge_is_recognised_until_the_pack_is_used(cell):
+    taper = 0.5 * np.exp(-np.arange(2400) / 600)
+    current_c = np.concatenate([np.zeros(60), np.full(2400, 0.5), taper, np.full(900, -0.5)])
+    trace = scripted(cell, current_c, [1 - current_c.clip(0).sum() / HOUR_S])
+    result = trace.run(PackEstimator(cell, initial_soc=trace.soc[0] - 0.1, initial_soc_std=0.02))
+    assert not result["charge_complete"][trace.soc < 0.96].any()
+    assert result["charge_complete"][-901]
+    assert result["soc"][-901] > 0.98
+
+
+def test_a_weak_charger_is_no_completed_charge(cell):
+    trace = scripted(cell, np.full(2 * HOUR_S, 0.03), [0.85])
+    assert not trace.run(PackEstimator(cell))["charge_complete"].any()
+
+
+@pytest.mark.parametrize("temperature_c", [0.0, 40.0])
+def test_the_temperature_is_used(temperature_c):
+    trace = simulated(NMC, HOUR_S, temperature_c=temperature_c)
+    result = PackEstimator(NMC).run(trace.time_s, trace.current_a, trace.volts, temperature_c)
+    assert rms(result["soc"] - trace.soc) < 0.01

@@ -1,0 +1,88 @@
+"""Synthetic logs with their true SOC. The cells follow their profile's own model."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from socd.model.profile import load_profile
+from socd.model.response import Response
+from socd.simulation.pack import SimulatedPack
+from socd.simulation.sensors import Sensors
+from socd_drivers.sample import Sample
+
+NMC, LFP = load_profile("samsung-30t"), load_profile("a123-26650")
+BMS = Sensors(voltage_noise_v=0.001, voltage_step_v=0.001)
+HOUR_S = 3600
+
+
+class Trace(NamedTuple):
+    time_s: np.ndarray
+    current_a: np.ndarray
+    volts: np.ndarray
+    soc: np.ndarray
+
+    def rows(self, start=None, stop=None):
+        return Trace(*(column[start:stop] for column in self))
+
+    def run(self, estimator):
+        return estimator.run(self.time_s, self.current_a, self.volts)
+
+    def error(self, estimator):
+        return self.run(estimator)["soc"] - self.soc
+
+    def samples(self):
+        return [Sample(*row) for row in zip(self.time_s, self.current_a, self.volts, strict=True)]
+
+    def finish(self, estimator):
+        """The Estimate after the last row."""
+        self.rows(stop=-1).run(estimator)
+        return estimator.step(self.rows(-1).samples()[0])
+
+
+def simulated(profile, duration_s, series=1, rate_hz=1.0, sensors=BMS, **options):
+    """Driving and charging, from 80 % unless told."""
+    pack = SimulatedPack(profile, series=series, rate_hz=rate_hz, sensors=sensors, **options)
+    rows = [(s.time_s, s.current_a, s.cell_voltages_v, soc) for s, soc in pack.samples(duration_s)]
+    return Trace(*map(np.array, zip(*rows, strict=True)))
+
+
+def scripted(profile, current_c, socs, capacities=1.0, resistances=1.0, dt_s=1.0):
+    """Given C-rates, through cells with these first SOCs and multiples of the profile's values.
+
+    The true SOC is the first cell's.
+    """
+    time_s, current_a = dt_s * np.arange(len(current_c)), current_c * profile.capacity_ah
+    charge = (np.cumsum(current_c) - current_c[0]) * dt_s / HOUR_S
+    cells = [
+        (Response(profile, resistance), soc + charge / capacity)
+        for soc, capacity, resistance in np.broadcast(socs, capacities, resistances)
+    ]
+    volts = np.column_stack([cell.voltage_v(time_s, current_a, soc) for cell, soc in cells])
+    return Trace(time_s, current_a, BMS.read_voltages(volts, np.random.default_rng(0)), cells[0][1])
+
+
+def cycles(count, depth):
+    """C-rates at 1 Hz: a rest, an uneven discharge at C/2, a rest and a charge, over and over."""
+    seconds = np.arange(round(2 * depth * HOUR_S / 60) * 60)
+    discharge = -0.5 + 0.4 * np.where(seconds % 60 < 30, 1, -1)
+    rest = np.zeros(1800)
+    return np.tile(np.concatenate([rest, discharge, rest, np.full(len(seconds), 0.5)]), count)
+
+
+def rms(values):
+    return math.sqrt(np.mean(np.square(values)))
+
+
+def assert_sound(estimate):
+    """Every number is finite and in its range, but for the voltage of a silent cell."""
+    figures = dataclasses.asdict(estimate)
+    cells = figures.pop("cells")
+    assert not np.isinf(cells.pop("voltage_v")).any()
+    for name, value in (*figures.items(), *cells.items()):
+        assert value is None or np.isfinite(value).all(), (name, value)
+        if name in ("soc", "display_soc", "soc_spread"):
+            assert np.all((value >= 0) & (value <= 1)), (name, value)
+        elif value is not None and name.startswith(("capacity", "remaining", "time_to", "soc_")):
+            assert np.all(value >= 0), (name, value)
