@@ -12,7 +12,7 @@ from socd.filters.catalogue import DEFAULT_FILTER
 from socd.pack.estimator import PackEstimator
 from socd_drivers.errors import InputError
 from socd_drivers.sample import Sample
-from tests.support.reference_packs import LFP, NMC, assert_sound, simulated
+from tests.support.reference_packs import LFP, NMC, assert_sound, known, simulated
 
 
 @pytest.mark.parametrize(
@@ -60,14 +60,14 @@ def test_a_bad_voltage_does_not_lose_its_charge(cell):
 
 
 def test_a_clock_set_back_costs_a_few_samples(cell):
-    trace, estimator = simulated(cell, 1200, initial_soc=0.98), PackEstimator(cell)
+    trace, estimator = simulated(cell, 1200), known(cell)
     trace.time_s[600:] -= 3600
     assert trace.error(estimator)[630:] == approx(0, abs=0.02)
     assert 0 < estimator.rejected["time_backwards"] < 30
 
 
 def test_one_time_from_the_far_future_does_no_lasting_harm(cell):
-    trace, estimator = simulated(cell, 1800, initial_soc=0.98), PackEstimator(cell)
+    trace, estimator = simulated(cell, 1800), known(cell)
     estimator.max_gap_s = 60
     trace.time_s[600] += 1e8
     assert trace.error(estimator)[900:] == approx(0, abs=0.03)

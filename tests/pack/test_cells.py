@@ -6,11 +6,14 @@ from pytest import approx
 
 from socd.pack.estimator import PackEstimator
 from socd_drivers.sample import MAX_CELLS, Sample
-from tests.support.reference_packs import NMC, assert_sound, rms, scripted, simulated
+from tests.support.reference_packs import NMC, assert_sound, known, rms, scripted, simulated
 
 
-def known(cell, **options):
-    return PackEstimator(cell, initial_soc=0.8, initial_soc_std=0.02, **options)
+def test_a_full_cell_is_known_from_its_voltage(cell):
+    trace = simulated(cell, 900, initial_soc=1.0)
+    result = trace.run(PackEstimator(cell))
+    assert np.abs(result["soc"] - trace.soc).max() < 0.02
+    assert result["soc_std"][0] < 0.03
 
 
 def test_nothing_is_estimated_before_a_voltage_and_a_current(cell):
@@ -30,16 +33,16 @@ def test_cells_may_report_one_at_a_time_between_currents(cell):
     assert not estimator.rejected
 
 
-def test_a_voltage_every_two_minutes_is_enough(cell):
-    trace = simulated(cell, 2 * 3600, series=3, initial_soc=0.98)
+def test_a_voltage_every_two_minutes_is_enough():
+    trace = simulated(NMC, 2 * 3600, series=3)
     trace.volts[np.arange(len(trace.volts)) % 120 > 0] = np.nan
-    assert rms(trace.error(PackEstimator(cell, initial_soc=0.7))) < 0.025
+    assert rms(trace.error(PackEstimator(NMC, initial_soc=0.5))) < 0.025
 
 
-def test_a_silent_cell_is_counted_but_shows_no_voltage(cell):
-    trace = simulated(cell, 1800, series=4, initial_soc=0.98)
+def test_a_silent_cell_is_counted_but_shows_no_voltage():
+    trace = simulated(NMC, 1800, series=4)
     trace.volts[:, 1] = trace.volts[100:, 2] = np.nan
-    estimate = trace.finish(PackEstimator(cell, series=4))
+    estimate = trace.finish(PackEstimator(NMC, series=4))
     assert estimate.cells.soc == approx(trace.soc[-1], abs=0.04)
     assert np.isnan(estimate.cells.voltage_v).tolist() == [False, True, True, False]
     assert estimate.cells.soc_std[1] > 2 * estimate.cells.soc_std[0]
@@ -84,7 +87,7 @@ def test_time_to_empty_or_full(cell, current_c, to_empty_s, to_full_s):
 
 
 def test_a_pack_voltage_alone_will_do(cell):
-    trace = simulated(cell, 3600, series=8, initial_soc=0.98)
+    trace = simulated(cell, 3600, series=8, initial_soc=0.05)
     estimator, pack_v = PackEstimator(cell, series=8), trace.volts.sum(axis=1)
     result = estimator.run(trace.time_s, trace.current_a, trace.volts[:, :0], 25.0, pack_v)
     assert rms(result["soc"] - trace.soc) < 0.03
@@ -98,7 +101,7 @@ def test_a_pack_voltage_without_the_number_of_cells_gives_no_estimate(cell):
 
 
 def test_the_largest_pack(cell):
-    trace = simulated(cell, 300, series=MAX_CELLS, initial_soc=0.97)
+    trace = simulated(cell, 300, series=MAX_CELLS, initial_soc=0.05)
     estimate = trace.finish(PackEstimator(cell))
     assert estimate.cell_count == len(estimate.cells.soc) == MAX_CELLS
     assert estimate.soc == approx(trace.soc[-1], abs=0.03)

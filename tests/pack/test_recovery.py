@@ -5,14 +5,14 @@ import pytest
 from pytest import approx
 
 from socd.pack.estimator import PackEstimator
-from tests.support.reference_packs import HOUR_S, LFP, NMC, rms, simulated
+from tests.support.reference_packs import HOUR_S, LFP, NMC, known, rms, simulated
 
 
 def against_clean(cell, trace, volts):
     """How far bad voltages move the SOC."""
-    estimator = PackEstimator(cell)
+    estimator = known(cell)
     spoilt = trace._replace(volts=volts).error(estimator)
-    return np.abs(spoilt - trace.error(PackEstimator(cell))).max(), estimator
+    return np.abs(spoilt - trace.error(known(cell))).max(), estimator
 
 
 @pytest.mark.parametrize(
@@ -35,7 +35,7 @@ def test_a_confident_error_on_the_plateau_is_gone_after_a_cycle():
 @pytest.mark.parametrize("signs", [[1], [-1], [1, -1]], ids=["up", "down", "both"])
 @pytest.mark.parametrize("length_s", [5, 120])
 def test_a_burst_of_spikes_moves_nothing(cell, signs, length_s):
-    trace, rng = simulated(cell, 1800, initial_soc=0.98), np.random.default_rng(0)
+    trace, rng = simulated(cell, 1800), np.random.default_rng(0)
     volts = trace.volts.copy()
     volts[900 : 900 + length_s, 0] += rng.choice(signs, length_s) * rng.uniform(0.1, 0.4, length_s)
     assert against_clean(cell, trace, volts)[0] < 0.005
@@ -49,7 +49,7 @@ def test_a_spike_for_the_first_voltage_is_soon_forgotten():
 
 @pytest.mark.parametrize("series", [1, 4])
 def test_a_stuck_voltage_moves_nothing_and_is_counted(cell, series):
-    trace = simulated(cell, HOUR_S, series=series, initial_soc=0.98)
+    trace = simulated(cell, HOUR_S, series=series)
     volts = trace.volts.copy()
     volts[900:2400] = volts[900]
     moved, estimator = against_clean(cell, trace, volts)
@@ -59,7 +59,7 @@ def test_a_stuck_voltage_moves_nothing_and_is_counted(cell, series):
 
 @pytest.mark.parametrize("fault", ["shifted", "stuck", "noisy"])
 def test_a_cell_that_disagrees_for_good_is_flagged_until_it_agrees(cell, fault):
-    trace, estimator = simulated(cell, 2 * HOUR_S, series=4, initial_soc=0.98), PackEstimator(cell)
+    trace, estimator = simulated(cell, 2 * HOUR_S, series=4), known(cell)
     bad = trace.volts[600:3000, 2]
     noise_v = np.random.default_rng(0).uniform(-0.5, 0.3, len(bad))
     bad[:] = {"shifted": bad - 0.25, "stuck": bad[0], "noisy": bad + noise_v}[fault]

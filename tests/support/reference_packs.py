@@ -8,6 +8,7 @@ import numpy as np
 
 from socd.model.profile import load_profile
 from socd.model.response import Response
+from socd.pack.estimator import PackEstimator
 from socd.simulation.pack import SimulatedPack
 from socd.simulation.sensors import Sensors
 from socd_drivers.sample import Sample
@@ -69,6 +70,11 @@ def cycles(count, depth):
     discharge = -0.5 + 0.4 * np.where(seconds % 60 < 30, 1, -1)
     rest = np.zeros(1800)
     return np.tile(np.concatenate([rest, discharge, rest, np.full(len(seconds), 0.5)]), count)
+
+
+def known(profile, soc=0.8, **options):
+    """An estimator that is told its start, which a LiFePO4 voltage seldom gives away."""
+    return PackEstimator(profile, initial_soc=soc, initial_soc_std=0.01, **options)
 
 
 def rms(values):
