@@ -1,1 +1,26 @@
-"""State-of-charge estimation for battery packs."""
+"""State-of-charge estimation for battery packs. The public API is what `__all__` lists."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from socd.model.profile import CellProfile, load_profile
+    from socd.pack.estimate import CellEstimates, Estimate
+    from socd.pack.estimator import PackEstimator
+
+__all__ = ["CellEstimates", "CellProfile", "Estimate", "PackEstimator", "load_profile"]
+
+# Imported on first use, so that the command starts without numba.
+_HOMES = {
+    "CellEstimates": "pack.estimate",
+    "CellProfile": "model.profile",
+    "Estimate": "pack.estimate",
+    "PackEstimator": "pack.estimator",
+    "load_profile": "model.profile",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'socd' has no attribute {name!r}")
+    return getattr(import_module(f"socd.{_HOMES[name]}"), name)

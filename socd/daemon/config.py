@@ -9,7 +9,7 @@ from msgspec import Meta, Struct, field
 from msgspec.structs import replace
 
 from socd.outputs.settings import HttpSettings, MqttSettings
-from socd.tomlfile import check, read_toml
+from socd_drivers.tomlfile import check, read_toml
 from socd_drivers.errors import InputError
 from socd_drivers.sample import MAX_CELLS
 from socd_drivers.sources import SourceConfig

@@ -19,10 +19,13 @@ from socd.model.circuit import at_temperature, look_up, overpotential_v, rest_v
 from socd.model.tables import Record
 
 UNSCENTED_KAPPA = 1.0
+# Points further out would find the steep ends, and lend their slope to a flat middle.
+MAX_REACH = 0.2
 # The least span of a slope, which applies at the steep top of the curve.
 MIN_SLOPE_SPAN = 0.003
 # The model's error grows faster than the overpotential does: twice as fast at this one.
 HEAVY_V = 1.0
+BUSY_C = 0.5
 
 
 @compiled
@@ -34,7 +37,7 @@ def regress(
     Of the 2N points two move SOC, and the others see the voltage at the mean.
     """
     count = N + UNSCENTED_KAPPA if config.points == Points.UNSCENTED else float(N)
-    reach = 0.0 if config.points == Points.TANGENT else math.sqrt(count) * soc_std
+    reach = 0.0 if config.points == Points.TANGENT else min(math.sqrt(count) * soc_std, MAX_REACH)
     centre = rest_v(model, load, soc, hysteresis)
     above = rest_v(model, load, soc + reach, hysteresis)
     below = rest_v(model, load, soc - reach, hysteresis)
@@ -50,9 +53,11 @@ def regress(
 
 @compiled
 def shape_error_v(model: Record, config: Record, load: Record, soc: float, slope_v: float) -> float:
-    """How far the curve's shape may be off here, apart from what load adds."""
+    """How far the curve's shape may be off here."""
     error_v = config.shape_ratio * look_up(model.error_v, load, soc - load.surface_lead)
-    return math.sqrt(error_v**2 + (config.shape_shift * slope_v) ** 2)
+    # Under a busy load parts of the electrode run ahead, which moves the curve's features.
+    shift = config.shape_shift + config.shape_shift_per_c * min(load.activity_c, BUSY_C)
+    return math.sqrt(error_v**2 + (shift * slope_v) ** 2)
 
 
 @compiled

@@ -27,11 +27,14 @@ from socd.model.tables import (
 
 HEATING_S = (20.0, 300.0)
 LOADED_C = 0.05
+ACTIVITY_S = 1500.0
 
 LOAD = np.dtype(
     [
         ("branch_c", "f8", (MAX_BRANCHES,)),
         ("current_c", "f8"),
+        # The mean size of the current of late.
+        ("activity_c", "f8"),
         ("heat_c2", "f8", (2,)),
         ("surface_lead", "f8"),
         # After joining under load, the time over which slow branches average; else zero.
@@ -75,6 +78,7 @@ def advance_load(
 ) -> None:
     """Move the branch currents and the core's temperature over one interval."""
     load.current_c = current_c
+    load.activity_c += settled(dt_s, ACTIVITY_S) * (abs(current_c) - load.activity_c)
     heat_c2 = current_c**2 * math.exp(ARRHENIUS_PER_K * (ROOM_C - temperature_c))
     core_c = temperature_c
     for k in range(2):

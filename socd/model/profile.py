@@ -7,10 +7,10 @@ from typing import Annotated
 
 import msgspec
 
-from socd.model.settings import Kernel, Noise
-from socd.tomlfile import check, read_toml
-from socd.tomlwrite import write_toml
+from socd.model.settings import FILTER_NAMES, Kernel, Noise
+from socd.model.toml_writer import write_toml
 from socd_drivers.errors import InputError
+from socd_drivers.tomlfile import check, read_toml
 
 FORMAT = 1
 MAX_BRANCHES = 12
@@ -83,6 +83,9 @@ class CellProfile(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_on
         for index, row in enumerate(self.ocv.voltage_v, 1):
             if row != sorted(row) or row[0] == row[-1]:
                 raise ValueError(f"`ocv.voltage_v[{index}]` must rise with SOC")
+        for name in self.kernel:
+            if name not in FILTER_NAMES:
+                raise ValueError(f"`kernel.{name}` names no filter: use {', '.join(FILTER_NAMES)}")
         if self.error_v is not None:
             self._check_shape("error_v", self.error_v, len(self.soc))
         if self.hysteresis:
@@ -121,10 +124,10 @@ def load_profile(name_or_path: str | Path) -> CellProfile:
             f"or one of {', '.join(shipped_names())}"
         )
     data = read_toml(path)
-    version = data.get("format")
+    version = next((value for key, value in data.items() if key.lower() == "format"), None)
     if version is None:
         raise InputError(f"{path}: no `format` key; a cell profile begins with format = {FORMAT}")
-    if version != FORMAT:
+    if version not in (FORMAT, str(FORMAT)):
         raise InputError(
             f"{path}: `format` is {version!r}, and this release reads format {FORMAT}; "
             "a profile from a newer release needs a newer socd"

@@ -8,6 +8,11 @@ Level = Annotated[float, msgspec.Meta(gt=0, le=1e6)]
 Shape = Annotated[float, msgspec.Meta(ge=0.5, le=10)]
 Bandwidth = Annotated[float, msgspec.Meta(ge=1e-6, le=1e9)]
 
+FILTER_NAMES = (
+    *("counting", "ekf", "ukf", "ckf", "srckf", "mcc-ckf", "mee-ckf", "gmee-ckf", "mmee-ckf"),
+    *("gmmee-srckf", "gmmee-printed"),
+)
+
 
 class Kernel(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """The mixture kernel of Eq. 9, with bandwidths in standard deviations."""
@@ -25,37 +30,65 @@ class Noise(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     # The error of one reading: at rest, as a share of the overpotential, and as a share of the
     # response to a step in the current. Readings within `white_s` tell no more than one does.
     voltage_v: Level = 0.0035
-    load_ratio: Level = 0.035
+    load_ratio: Level = 0.12
     step_ratio: Level = 0.3
-    white_s: Level = 15.0
+    white_s: Level = 9.0
     # The error of the RC voltages: at rest, as a share of the overpotential, and how long it lasts.
     branch_v: Level = 0.001
     branch_ratio: Level = 0.12
-    branch_s: Level = 80.0
+    branch_s: Level = 110.0
     # The load before the first sample: its doubt, and how long until the present stands in for it.
-    history_c: Level = 0.04
+    history_c: Level = 0.033
     history_s: Level = 70.0
     # The error in the curve's shape: a multiple of the profile's `error_v`, a shift along SOC,
     # a share of the lasting overpotential, and the SOC or volts travelled before it is forgotten.
-    shape_ratio: Level = 1.0
-    shape_shift: Level = 0.004
-    shape_load_ratio: Level = 0.02
-    shape_span: Level = 0.2
-    shape_span_v: Level = 0.4
+    shape_ratio: Level = 0.9
+    shape_shift: Level = 0.0045
+    shape_shift_per_c: Level = 0.001
+    shape_load_ratio: Level = 0.03
+    shape_span: Level = 0.11
+    shape_span_v: Level = 0.5
     # The error in the curve's level, and the SOC either side over which its slope is trusted.
     level_v: Level = 0.001
-    slope_span: Level = 0.045
-    hysteresis_walk: Level = 0.3
+    slope_span: Level = 0.05
+    hysteresis_walk: Level = 0.4
     # Counting errors: per root hour, and per step in the current between two samples.
     soc_walk: Level = 0.0005
-    sampling_ratio: Level = 0.4
+    sampling_ratio: Level = 0.5
     # What is learned: its doubt at the start, and its drift per root hour or root cycle.
-    offset_c: Level = 0.025
+    offset_c: Level = 0.06
     offset_walk_c: Level = 0.00005
-    capacity_ratio: Level = 0.15
+    capacity_ratio: Level = 0.17
     capacity_walk: Level = 0.003
-    resistance_ratio: Level = 0.4
+    resistance_ratio: Level = 0.35
     resistance_walk: Level = 0.02
     # The odds that capacity is within `nominal_ratio` of the rating; likewise of no offset.
     nominal_odds: Level = 3.0
-    nominal_ratio: Level = 0.005
+    nominal_ratio: Level = 0.003
+
+
+# On a flat curve such as LiFePO4's a millivolt is worth points of SOC, and a load leaves errors
+# that last. Such cells also tend to be cycled slowly, where a large offset would be noticed.
+FLAT_CURVE_NOISE = Noise(
+    load_ratio=0.025,
+    white_s=60.0,
+    branch_v=0.0015,
+    branch_ratio=0.95,
+    branch_s=140.0,
+    history_c=0.2,
+    history_s=170.0,
+    shape_ratio=0.6,
+    shape_shift=0.004,
+    shape_shift_per_c=0.11,
+    shape_load_ratio=0.018,
+    shape_span=0.6,
+    shape_span_v=0.18,
+    level_v=0.009,
+    slope_span=0.026,
+    hysteresis_walk=0.09,
+    sampling_ratio=0.4,
+    offset_c=0.015,
+    capacity_ratio=0.14,
+    resistance_ratio=0.4,
+    nominal_ratio=0.005,
+)

@@ -20,6 +20,8 @@ from socd.pack.state import (
 MAX_CURRENT_C = 100.0
 MIN_TEMPERATURE_C, MAX_TEMPERATURE_C = -60.0, 120.0
 MAX_TIME_S = 1e12
+# A longer step forwards is believed only when the next sample bears it out.
+LEAP_S = 86400.0
 # A polled voltage may arrive this long after a later current.
 LATE_S = 5.0
 # After this many samples from the past in a row, it is the last accepted time that was wrong.
@@ -41,6 +43,11 @@ def _forget_times(pack: Record, cells: Record) -> None:
 def accept_time(pack: Record, cells: Record, work: Record, row: Floats) -> bool:
     """Whether the sample's time can be used."""
     if not abs(row[TIME]) < MAX_TIME_S:
+        work.rejected[BAD_TIME] += 1
+        return False
+    leap = row[TIME] - pack.time_s > LEAP_S
+    doubted, pack.leapt = leap and not pack.leapt, leap
+    if doubted:
         work.rejected[BAD_TIME] += 1
         return False
     has_current = not math.isnan(row[CURRENT])

@@ -49,6 +49,7 @@ PACK = np.dtype(
         ("display_soc", "f8"),
         ("sign_score", "f8"),
         ("unshared_s", "f8"),
+        ("leapt", "?"),
         ("charge_complete", "?"),
         ("mostly_agreeing", "?"),
     ],

@@ -12,10 +12,11 @@ from socd.calibration.fit.priors import first_guess, precision
 from socd.calibration.fit.problem import Problem
 from socd.calibration.fit.quality import FittedRun, error_table
 from socd.calibration.fit.runs import Run, check_identifiable
-from socd.calibration.fit.solver import MIN_SLOPE_V, Solver
+from socd.calibration.fit.solver import FLAT, MIN_SLOPE_V, SLOPING, Solver
 from socd.calibration.fit.structure import OCV_SOC, TABLE_SOC, Structure, make_structure
 from socd.model.profile import Branch, CellProfile, Hysteresis, Ocv
 from socd.model.response import terminal_voltage
+from socd.model.settings import FLAT_CURVE_NOISE
 from socd.model.tables import Floats
 from socd_drivers.errors import InputError
 
@@ -83,7 +84,7 @@ def identify(
     structure = make_structure(model, degrees.min(), degrees.max(), len(runs))
     problem, ocv = Problem(runs, placement, structure), structure.index["ocv"]
     centre = first_guess(structure, placement)
-    solver = Solver(problem, centre.copy())
+    solver = Solver(problem, centre.copy(), FLAT if placement.flat else SLOPING)
     rounds = range(ITERATIONS + POLYNOMIAL_ITERATIONS * polynomial)
     for iteration in tqdm(rounds, "Fitting", disable=None, leave=False):
         # Start stiff and lenient, or the OCV takes up what belongs to the resistances.
@@ -108,4 +109,5 @@ def identify(
         model_v = terminal_voltage(profile, run.time_s, run.current_a, soc, run.temperature_c)
         fitted.append(FittedRun(run, soc, model_v))
     error_v = _rounded(error_table(profile, fitted))
-    return msgspec.structs.replace(profile, error_v=error_v), fitted
+    noise = FLAT_CURVE_NOISE if placement.flat else profile.noise
+    return msgspec.structs.replace(profile, error_v=error_v, noise=noise), fitted

@@ -18,6 +18,7 @@ REST_C = 0.1
 # A first voltage further from its peers than FULL_SPREAD was taken under load, and says nothing.
 FULL_STD, FULL_SPREAD, START_STD = 0.0001, 0.02, 0.03
 MAX_DEPTH = 1.15
+FLAT_V = 0.15
 _ROWS = 1500
 
 
@@ -30,6 +31,12 @@ class Placement:
     curve_v: Floats
     start_soc: Floats
     start_std: Floats
+
+    @property
+    def flat(self) -> bool:
+        """Whether the middle of the curve says little about SOC, as LiFePO4's does."""
+        low_v, high_v = np.interp((0.3, 0.8), self.curve_soc, self.curve_v)
+        return bool(high_v - low_v < FLAT_V)
 
 
 def find_capacity(runs: Sequence[Run], capacity_ah: float | None) -> float:

@@ -14,8 +14,9 @@ DRIFT_STD = 0.02
 _LOG_TABLE = {(0, 0): 0.2, (0, 1): 0.6, (0, 2): 0.03, (1, 0): 0.5, (1, 1): 0.35, (2, 0): 0.6}
 # Slow branches meet few independent loads, so they may vary less along SOC.
 _SLOW_TABLE = _LOG_TABLE | {(0, 1): 2.0, (0, 2): 0.2}
-# The logarithms of the hysteresis span and of both heating terms.
-SPAN, _SCALARS = 0.1, [1.0, 1.0, 1.0]
+# On the hysteresis span and both heating terms. Left free, the span shrinks to mimic a
+# resistance, and then fails under heavier loads than the logs had.
+SPAN, _SCALARS = 0.1, [30.0, 3.0, 3.0]
 _OCV = {(1, 0): 30.0, (1, 1): 5.0, (2, 0): 30.0}
 _OCV_BEND = 0.006
 STEEP_V = 1.5

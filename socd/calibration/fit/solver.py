@@ -1,5 +1,7 @@
 """Robust Levenberg-Marquardt over all the unknowns at once."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
@@ -8,8 +10,27 @@ from socd.calibration.fit.structure import OCV_SOC
 from socd.jit import entry_point
 from socd.model.tables import Floats
 
-# The error to expect of a row: at rest, as a share of the load, and as a shift along SOC.
-REST_V, LOAD_SHARE, SOC_SHIFT = 0.002, 0.012, 0.002
+
+class Tolerance(NamedTuple):
+    """The error to expect of a row: at rest, as a share of the load, and as a shift along SOC.
+
+    Beyond `robust` deviations an error counts by its size, not its square.
+    """
+
+    rest_v: float
+    load_share: float
+    soc_shift: float
+    robust: float
+
+    def variance(self, misfit: Misfit) -> Floats:
+        load_v, shift_v = self.load_share * misfit.load_v, self.soc_shift * misfit.slope_v
+        return self.rest_v**2 + load_v**2 + shift_v**2
+
+
+SLOPING = Tolerance(0.0026, 0.0065, 0.0008, 5.5)
+# The steep ends of a flat curve would outweigh the few millivolts that matter in its middle.
+FLAT = Tolerance(0.002, 0.005, 0.002, 2.0)
+
 MIN_SLOPE_V = 0.01
 # Holds a falling piece of the OCV to within 10 uV of the least slope.
 _HOLD = 1e10
@@ -26,17 +47,6 @@ def _accumulate(places: Indices, values: Floats, weights: Floats, half: Floats) 
             row[places[k, a]] += value * values[k, a] / 2
             for b in range(a):
                 row[places[k, b]] += value * values[k, b]
-
-
-def _variance(misfit: Misfit, leniency: float) -> Floats:
-    variance = REST_V**2 + (LOAD_SHARE * misfit.load_v) ** 2 + (SOC_SHIFT * misfit.slope_v) ** 2
-    return variance * leniency**2
-
-
-def _weights(problem: Problem, misfit: Misfit, leniency: float) -> Floats:
-    """Beyond two deviations an error counts by its size, not its square."""
-    variance = _variance(misfit, leniency)
-    return np.asarray(problem.worth / variance / np.sqrt(1 + misfit.error_v**2 / variance / 4))
 
 
 def _rising_step(problem: Problem, unknowns: Floats, normal: Floats, pull: Floats) -> Floats:
@@ -63,8 +73,8 @@ def _rising_step(problem: Problem, unknowns: Floats, normal: Floats, pull: Float
 class Solver:
     """Holds the best unknowns so far, and the damping that last worked."""
 
-    def __init__(self, problem: Problem, unknowns: Floats) -> None:
-        self._problem, self._damping = problem, _DAMPING
+    def __init__(self, problem: Problem, unknowns: Floats, tolerance: Tolerance) -> None:
+        self._problem, self._tolerance, self._damping = problem, tolerance, _DAMPING
         self.move_to(unknowns)
 
     def move_to(self, unknowns: Floats) -> None:
@@ -74,7 +84,8 @@ class Solver:
     def improve(self, centre: Floats, prior: Floats, leniency: float) -> None:
         """One iteration. `leniency` scales the errors that are expected while the fit is young."""
         problem, unknowns, misfit = self._problem, self.unknowns, self.misfit
-        weights = _weights(problem, misfit, leniency)
+        variance, robust = self._tolerance.variance(misfit) * leniency**2, self._tolerance.robust
+        weights = problem.worth / variance / np.sqrt(1 + misfit.error_v**2 / variance / robust**2)
         half = np.zeros_like(prior)
         _accumulate(misfit.places, misfit.values, weights, half)
         normal = half + half.T + prior
@@ -83,9 +94,9 @@ class Solver:
         pull = pull - prior @ (unknowns - centre)
 
         def cost(at: Floats, found: Misfit) -> float:
-            # The robust cost whose reweighting `_weights` is, so that no single row rules.
-            scaled = found.error_v**2 / _variance(misfit, leniency)
-            data = problem.worth @ (8 * np.sqrt(1 + scaled / 4))
+            # The robust cost whose reweighting `weights` is, so that no single row rules.
+            scaled = found.error_v**2 / variance
+            data = problem.worth @ (2 * robust**2 * np.sqrt(1 + scaled / robust**2))
             return float(data + (at - centre) @ prior @ (at - centre))
 
         # Shifts along SOC are linear over a far shorter reach than logarithms are.
