@@ -117,7 +117,8 @@ def search(
         overpotential = overpotential_v(model, load, soc)[0]
         spread = variance + resistance * overpotential**2 + (here_v - before_v) ** 2
         spread += hysteresis * look_up(model.hysteresis_v, load, soc) ** 2
-        spread += shape_error_v(model, config, load, soc, (here_v - before_v) / spacing) ** 2
+        # Without its shift along SOC, by which the steep bottom could explain any voltage.
+        spread += shape_error_v(model, config, load, soc, 0.0) ** 2
         misfit = (voltage_v - here_v - x[LEVEL_V] - x[RESISTANCE] * overpotential) ** 2 / spread
         misfit += ((soc - mean) / std) ** 2
         density = math.exp(-misfit / 2) / math.sqrt(spread)

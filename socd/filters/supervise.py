@@ -25,6 +25,8 @@ COARSEST_STEP_V = 0.02
 STILL_S = 10.0
 REAL_CURRENT_C = 0.1
 SUSPECT_S = 600.0
+# A sensor this noisy agrees with anything.
+NOISY_V = 0.045
 # A cell that reports rarely gains no more than this from one reading.
 LONGEST_CREDIT_S = 60.0
 
@@ -82,7 +84,7 @@ def is_lost(cell: Record, dt_s: float, residual_v: float, limit_v: float, lone: 
     """Keep the record of agreement, and say when the estimate is to be given up."""
     dt_s = min(dt_s, LONGEST_CREDIT_S)
     agrees, steady = abs(residual_v) <= limit_v, abs(residual_v - cell.residual_v) <= limit_v
-    note_trust(cell, dt_s, agrees)
+    note_trust(cell, dt_s, agrees and cell.jitter_v < NOISY_V)
     if not agrees and cell.disagreed == 0:
         cell.sudden, cell.lively = not steady, False
     # Spikes point every way. A wrong estimate keeps its sign and roughly its size.

@@ -32,6 +32,8 @@ ACTIVITY_S = 1500.0
 LOAD = np.dtype(
     [
         ("branch_c", "f8", (MAX_BRANCHES,)),
+        # The same, as each branch's resistance feels it beyond its knee.
+        ("felt_c", "f8", (MAX_BRANCHES,)),
         ("current_c", "f8"),
         # The mean size of the current of late.
         ("activity_c", "f8"),
@@ -54,8 +56,8 @@ def settled(dt_s: float, time_constant_s: float) -> float:
 
 
 @compiled
-def drive(current_c: float, knee_c: float) -> float:
-    """The current as a branch feels it: Butler-Volmer kinetics beyond its knee."""
+def felt(current_c: float, knee_c: float) -> float:
+    """Beyond a knee, voltage grows with the logarithm of current, as in Butler-Volmer."""
     return knee_c * math.asinh(current_c / knee_c) if knee_c > 0 else current_c
 
 
@@ -91,10 +93,11 @@ def advance_load(
         load.guessed_s += dt_s
         least = dt_s / load.guessed_s
     for k in range(MAX_BRANCHES):
-        gap = drive(current_c, model.knee_c[k]) - load.branch_c[k]
+        gap = current_c - load.branch_c[k]
         load.branch_c[k] += max(settled(dt_s, model.time_constant_s[k]), least) * gap
+        load.felt_c[k] = felt(load.branch_c[k], model.knee_c[k])
         lead = (1 - share) * model.surface_lead[row, k] + share * model.surface_lead[row + 1, k]
-        load.surface_lead += lead * load.branch_c[k]
+        load.surface_lead += lead * load.felt_c[k]
 
 
 @compiled
@@ -136,7 +139,7 @@ def overpotential_v(model: Record, load: Record, soc: float) -> tuple[float, flo
     for k in range(MAX_BRANCHES):
         cold = (1 - share) * table[row, index, k] + share * table[row, index + 1, k]
         warm = (1 - share) * table[row + 1, index, k] + share * table[row + 1, index + 1, k]
-        volts = (cold + warmth * (warm - cold)) * load.branch_c[k]
+        volts = (cold + warmth * (warm - cold)) * load.felt_c[k]
         total += volts
         size += abs(volts)
     return total, size

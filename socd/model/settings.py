@@ -30,9 +30,9 @@ class Noise(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     # The error of one reading: at rest, as a share of the overpotential, and as a share of the
     # response to a step in the current. Readings within `white_s` tell no more than one does.
     voltage_v: Level = 0.0035
-    load_ratio: Level = 0.12
+    load_ratio: Level = 0.09
     step_ratio: Level = 0.3
-    white_s: Level = 9.0
+    white_s: Level = 8.5
     # The error of the RC voltages: at rest, as a share of the overpotential, and how long it lasts.
     branch_v: Level = 0.001
     branch_ratio: Level = 0.12
@@ -43,9 +43,9 @@ class Noise(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     # The error in the curve's shape: a multiple of the profile's `error_v`, a shift along SOC,
     # a share of the lasting overpotential, and the SOC or volts travelled before it is forgotten.
     shape_ratio: Level = 0.9
-    shape_shift: Level = 0.0045
+    shape_shift: Level = 0.003
     shape_shift_per_c: Level = 0.001
-    shape_load_ratio: Level = 0.03
+    shape_load_ratio: Level = 0.023
     shape_span: Level = 0.11
     shape_span_v: Level = 0.5
     # The error in the curve's level, and the SOC either side over which its slope is trusted.
@@ -56,7 +56,7 @@ class Noise(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     soc_walk: Level = 0.0005
     sampling_ratio: Level = 0.5
     # What is learned: its doubt at the start, and its drift per root hour or root cycle.
-    offset_c: Level = 0.06
+    offset_c: Level = 0.042
     offset_walk_c: Level = 0.00005
     capacity_ratio: Level = 0.17
     capacity_walk: Level = 0.003
@@ -64,31 +64,31 @@ class Noise(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     resistance_walk: Level = 0.02
     # The odds that capacity is within `nominal_ratio` of the rating; likewise of no offset.
     nominal_odds: Level = 3.0
-    nominal_ratio: Level = 0.003
+    nominal_ratio: Level = 0.0025
 
 
 # On a flat curve such as LiFePO4's a millivolt is worth points of SOC, and a load leaves errors
 # that last. Such cells also tend to be cycled slowly, where a large offset would be noticed.
 FLAT_CURVE_NOISE = Noise(
     load_ratio=0.025,
-    white_s=60.0,
+    white_s=52.0,
     branch_v=0.0015,
-    branch_ratio=0.95,
+    branch_ratio=0.9,
     branch_s=140.0,
     history_c=0.2,
     history_s=170.0,
-    shape_ratio=0.6,
-    shape_shift=0.004,
-    shape_shift_per_c=0.11,
+    shape_ratio=0.62,
+    shape_shift=0.0042,
+    shape_shift_per_c=0.09,
     shape_load_ratio=0.018,
-    shape_span=0.6,
-    shape_span_v=0.18,
-    level_v=0.009,
+    shape_span=0.63,
+    shape_span_v=0.17,
+    level_v=0.0075,
     slope_span=0.026,
     hysteresis_walk=0.09,
     sampling_ratio=0.4,
-    offset_c=0.015,
-    capacity_ratio=0.14,
+    offset_c=0.0155,
+    capacity_ratio=0.15,
     resistance_ratio=0.4,
     nominal_ratio=0.005,
 )

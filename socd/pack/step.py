@@ -55,6 +55,7 @@ def _use_voltage(
     cell: Record,
     work: Record,
     dt_s: float,
+    voters: int,
     printed: Record | None,
 ) -> None:
     """Update a cell with the current, of the two around its voltage, that is nearer in time."""
@@ -74,7 +75,7 @@ def _use_voltage(
         forget(model, config, load, cell, scratch, UNKNOWN_STD)
     elif config.criterion != Criterion.NOTHING:
         watch_charge(model, pack, cell, scratch, volts, since_s)
-    watch_sign(pack, cell, volts, load.current_c, since_s)
+    watch_sign(pack, cell, volts, load.current_c, since_s, voters)
     cell.voltage_v, cell.voltage_s, cell.voltage_c = volts, cell.pending_s, load.current_c
     cell.pending_v = math.nan
 
@@ -103,7 +104,7 @@ def _advance_cells(
             cell.acquired = told and config.criterion == Criterion.NOTHING
             cell.borrowed = cell.borrowed and not cell.heard
         if waiting:
-            _use_voltage(model, config, pack, cell, work, dt_s, printed)
+            _use_voltage(model, config, pack, cell, work, dt_s, len(cells), printed)
             # A voltage that fits no SOC is no start.
             cell.started = told or cell.acquired or not fresh
         keep_physical(cell)

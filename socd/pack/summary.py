@@ -98,7 +98,7 @@ def _usable_charge(model: Record, cells: Record, work: Record, result: Floats, o
         now, capacity_ah = out[SOC, k], out[CELL_CAPACITY, k]
         spent = stored_energy_v(model, now) - stored_energy_v(model, now - left_ah / capacity_ah)
         energy_wh += spent * capacity_ah
-    result[REMAINING_WH] = energy_wh
+    result[REMAINING_WH] = max(energy_wh, 0.0)
 
 
 @compiled

@@ -46,8 +46,12 @@ def watch_charge(
 
 
 @compiled
-def watch_sign(pack: Record, cell: Record, voltage_v: float, current_c: float, dt_s: float) -> None:
+def watch_sign(
+    pack: Record, cell: Record, voltage_v: float, current_c: float, dt_s: float, voters: int
+) -> None:
     """More charging current must raise the voltage. Keep a running vote on whether it does."""
     step_c, step_v = current_c - cell.voltage_c, voltage_v - cell.voltage_v
     if abs(step_c) > SIGN_STEP_C and abs(step_v) > 0 and dt_s < SIGN_PAIR_S:
-        pack.sign_score += SIGN_RATE * (math.copysign(1.0, step_c * step_v) - pack.sign_score)
+        pack.sign_score += (
+            SIGN_RATE / voters * (math.copysign(1.0, step_c * step_v) - pack.sign_score)
+        )

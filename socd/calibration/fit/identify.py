@@ -20,7 +20,7 @@ from socd.model.settings import FLAT_CURVE_NOISE
 from socd.model.tables import Floats
 from socd_drivers.errors import InputError
 
-ITERATIONS = 20
+ITERATIONS = 18
 POLYNOMIAL_ORDER, POLYNOMIAL_ITERATIONS = 6, 5
 # The paper fits its polynomial from here up.
 POLYNOMIAL_FROM_SOC = 0.1

@@ -19,6 +19,8 @@ REST_C = 0.1
 FULL_STD, FULL_SPREAD, START_STD = 0.0001, 0.02, 0.03
 MAX_DEPTH = 1.15
 FLAT_V = 0.15
+# The changes in a drive cycle's current add up to more than this.
+DRIVEN_C = 500.0
 _ROWS = 1500
 
 
@@ -93,12 +95,20 @@ def _match(run: Run, capacity_ah: float, curve_soc: Floats, curve_v: Floats) -> 
 
 
 def _doubts(runs: Sequence[Run], full: list[bool], curve_soc: Floats, curve_v: Floats) -> Floats:
-    """Chargers stop at slightly different points. The usual one at each temperature is full."""
+    """Chargers stop at slightly different points. The usual one at each temperature is full.
+
+    Drive cycles decide it where there are any, since they are the nearest to service.
+    """
     first_v, first_c = np.array([(run.voltage_v[0], run.temperature_c[0]) for run in runs]).T
     top_slope_v = (curve_v[-1] - np.interp(0.97, curve_soc, curve_v)) / 0.03
+    driven = np.array(
+        [np.abs(np.diff(run.current_a)).sum() > DRIVEN_C * run.deepest_ah for run in runs]
+    )
     doubts = np.full(len(runs), START_STD)
     for k in np.flatnonzero(full):
         peers = np.array(full) & (np.abs(first_c - first_c[k]) < 6)
+        if (peers & driven).any():
+            peers &= driven
         apart = abs(first_v[k] - np.nanmedian(first_v[peers])) / max(top_slope_v, 1.0)
         doubts[k] = FULL_STD + (apart / 2 if apart < FULL_SPREAD else FULL_STD)
     return doubts

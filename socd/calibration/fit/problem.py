@@ -77,10 +77,10 @@ class Problem:
             soc = placement.start_soc[number] + run.charge_ah / placement.capacity_ah
             rows = np.sort(rows[(soc[rows] > -0.02) & (soc[rows] < 1.02)][: ROWS // len(runs)])
             current_c = run.current_a / placement.capacity_ah
-            drives = [
-                run.lagged(knee * np.arcsinh(current_c / knee) if knee else current_c, seconds)
-                for seconds, knee, _ in structure.shapes
-            ]
+            drives = []
+            for seconds, knee, _ in structure.shapes:
+                lagged = run.lagged(current_c, seconds)
+                drives.append(knee * np.arcsinh(lagged / knee) if knee else lagged)
             readings = min(READINGS_PER_RUN * min(np.ptp(soc) + 0.05, 1), len(rows))
             constant = np.full((len(soc), 2), [number, readings / max(len(rows), 1)])
             heat = current_c**2 * np.exp(ARRHENIUS_PER_K * (ROOM_C - run.temperature_c))
