@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.types import unliteral
+from numba.core.types.misc import unliteral
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -30,12 +30,14 @@ def _cache_folder() -> str | None:
     for folder in ("model", "filters", "pack"):
         for source in sorted((package / folder).glob("*.py")):
             digest.update(source.read_bytes())
-    homes = (
+    homes: tuple[str | Path | None, ...] = (
         os.environ.get("NUMBA_CACHE_DIR"),
         package / "__pycache__",
         Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "socd"),  # noqa: PTH111
     )
-    for home in filter(None, homes):
+    for home in homes:
+        if not home:
+            continue
         path = Path(home, digest.hexdigest()[:16])
         try:
             path.mkdir(parents=True, exist_ok=True)

@@ -9,10 +9,10 @@ from msgspec import Meta, Struct, field
 from msgspec.structs import replace
 
 from socd.outputs.settings import HttpSettings, MqttSettings
-from socd_drivers.tomlfile import check, read_toml
 from socd_drivers.errors import InputError
 from socd_drivers.sample import MAX_CELLS
 from socd_drivers.sources import SourceConfig
+from socd_drivers.tomlfile import check, read_toml
 
 LogLevel = Literal["info", "warning", "error"]
 Folder = Annotated[str, Meta(min_length=1)]

@@ -77,7 +77,9 @@ def linearise(
     x, jacobian = cell.x, scratch.jacobian
     mean_v, slope, unexplained = regress(model, config, load, soc, soc_std, x[HYSTERESIS])
     overpotential, size = overpotential_v(model, load, soc)
-    cell.load_v = x[RESISTANCE] * size * (1 + x[RESISTANCE] * size / HEAVY_V)
+    # The load as the errors see it. In the cold the core's unknown temperature counts too.
+    size *= x[RESISTANCE]
+    cell.load_v = size * (1 + size / HEAVY_V) * at_temperature(model.chill, load)
     shape_v = shape_error_v(model, config, load, soc, slope)
     jacobian[SOC] = cell.slope_v = slope
     jacobian[HYSTERESIS] = look_up(model.hysteresis_v, load, soc)

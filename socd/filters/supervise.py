@@ -15,7 +15,7 @@ CONFIRMED_S = 60.0
 # How long a disagreement must last before the estimate is given up. SOC cannot jump, so a
 # sudden one is likelier a fault; and in series one cell's SOC cannot jump alone.
 PATIENCE_S = 30.0
-START_PATIENCE_S = 10.0
+START_PATIENCE_S = 3.0
 SUDDEN_PATIENCE_S = 600.0
 LONE_PATIENCE_S = 6 * 3600.0
 MIN_DISAGREEMENTS = 3
@@ -25,7 +25,7 @@ COARSEST_STEP_V = 0.02
 STILL_S = 10.0
 REAL_CURRENT_C = 0.1
 SUSPECT_S = 600.0
-# A sensor this noisy agrees with anything.
+# A sensor this noisy agrees with anything, and is not used.
 NOISY_V = 0.045
 # A cell that reports rarely gains no more than this from one reading.
 LONGEST_CREDIT_S = 60.0

@@ -9,7 +9,7 @@ from socd.filters.factor import correct
 from socd.filters.linearise import linearise, whiten
 from socd.filters.printed import correct_as_printed
 from socd.filters.state import GAIN, HYSTERESIS, RESISTANCE, SOC
-from socd.filters.supervise import is_lost, is_stuck, residual
+from socd.filters.supervise import NOISY_V, is_lost, is_stuck, residual
 from socd.jit import compiled
 from socd.model.circuit import at_temperature
 from socd.model.tables import Record
@@ -82,6 +82,8 @@ def update(
         if not cell.acquired:
             return USED
     _track_jitter(cell, innovation_v)
+    if cell.jitter_v >= NOISY_V and not first:
+        return USED
     cell.acquired, cell.trusted_s = True, (cell.trusted_s + dt_s) * (cell.disagreed_s < 1)
     if cell.trusted_s > TRUSTED_EVERY_S:
         remember(cell)

@@ -30,22 +30,22 @@ class Noise(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     # The error of one reading: at rest, as a share of the overpotential, and as a share of the
     # response to a step in the current. Readings within `white_s` tell no more than one does.
     voltage_v: Level = 0.0035
-    load_ratio: Level = 0.09
+    load_ratio: Level = 0.04
     step_ratio: Level = 0.3
-    white_s: Level = 8.5
+    white_s: Level = 7.6
     # The error of the RC voltages: at rest, as a share of the overpotential, and how long it lasts.
     branch_v: Level = 0.001
-    branch_ratio: Level = 0.12
-    branch_s: Level = 110.0
+    branch_ratio: Level = 0.062
+    branch_s: Level = 76.0
     # The load before the first sample: its doubt, and how long until the present stands in for it.
     history_c: Level = 0.033
     history_s: Level = 70.0
     # The error in the curve's shape: a multiple of the profile's `error_v`, a shift along SOC,
     # a share of the lasting overpotential, and the SOC or volts travelled before it is forgotten.
-    shape_ratio: Level = 0.9
-    shape_shift: Level = 0.003
+    shape_ratio: Level = 0.77
+    shape_shift: Level = 0.0038
     shape_shift_per_c: Level = 0.001
-    shape_load_ratio: Level = 0.023
+    shape_load_ratio: Level = 0.011
     shape_span: Level = 0.11
     shape_span_v: Level = 0.5
     # The error in the curve's level, and the SOC either side over which its slope is trusted.
@@ -56,14 +56,14 @@ class Noise(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     soc_walk: Level = 0.0005
     sampling_ratio: Level = 0.5
     # What is learned: its doubt at the start, and its drift per root hour or root cycle.
-    offset_c: Level = 0.042
+    offset_c: Level = 0.036
     offset_walk_c: Level = 0.00005
     capacity_ratio: Level = 0.17
     capacity_walk: Level = 0.003
     resistance_ratio: Level = 0.35
     resistance_walk: Level = 0.02
     # The odds that capacity is within `nominal_ratio` of the rating; likewise of no offset.
-    nominal_odds: Level = 3.0
+    nominal_odds: Level = 2.4
     nominal_ratio: Level = 0.0025
 
 
@@ -90,5 +90,6 @@ FLAT_CURVE_NOISE = Noise(
     offset_c=0.0155,
     capacity_ratio=0.15,
     resistance_ratio=0.4,
+    nominal_odds=3.0,
     nominal_ratio=0.005,
 )

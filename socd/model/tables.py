@@ -24,6 +24,7 @@ SOC_STEP, SOC_POINTS = 0.0125, 81
 DEFAULT_ERROR_V = 0.01
 # Branches slower than this still hold the past when the current has changed.
 SLOW_S = 15.0
+MAX_CHILL = 4.0
 
 MODEL = np.dtype(
     [
@@ -35,6 +36,8 @@ MODEL = np.dtype(
         # The sums over quick and slow branches at half charge.
         ("quick_volts_per_c", "f8", (ROWS,)),
         ("slow_volts_per_c", "f8", (ROWS,)),
+        # The quick resistance over that at room temperature, from 1 to MAX_CHILL.
+        ("chill", "f8", (ROWS,)),
         # The integral of the OCV over SOC at room temperature.
         ("energy_v", "f8", (OCV_POINTS,)),
         ("time_constant_s", "f8", (MAX_BRANCHES,)),
@@ -92,7 +95,9 @@ def build_model(profile: CellProfile) -> NDArray[np.void]:
         # A knee is taken at 1 C, as these sums size errors under a working load.
         share = branch.knee_c * np.arcsinh(1 / branch.knee_c) if branch.knee_c else 1.0
         model[f"{speed}_volts_per_c"] += share * volts_per_c[:, SOC_POINTS // 2]
-    room = model["ocv_v"][round((ROOM_C - COLDEST_C) / DEGREES_PER_ROW)]
+    room_row = round((ROOM_C - COLDEST_C) / DEGREES_PER_ROW)
+    room, quick = model["ocv_v"][room_row], model["quick_volts_per_c"]
+    model["chill"] = np.clip(quick / max(quick[room_row], 1e-9), 1, MAX_CHILL)
     model["energy_v"][1:] = np.cumsum(room[1:] + room[:-1]) * OCV_STEP / 2
     # No working cell is outside these, whatever its load.
     middle_v = room[OCV_POINTS // 2]

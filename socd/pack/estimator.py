@@ -177,9 +177,9 @@ class PackEstimator:
             if self._series is None and first_cell >= 0 and count < last <= MAX_CELLS:
                 self._cells = np.concatenate([self._cells, new_cells(last - count)], dtype=CELL)
             room = max(len(self._cells) - first_cell, 0) if first_cell >= 0 else 0
-            self._reject(state.UNKNOWN_CELL, np.count_nonzero(~np.isnan(voltages[:, room:])))
+            self._reject(state.UNKNOWN_CELL, int(np.sum(~np.isnan(voltages[:, room:]))))
             voltages = voltages[:, :room]
-        return np.require(voltages, requirements="CW")
+        return np.require(voltages, requirements=("C", "W"))
 
     def _pack_voltage_v(self, sample: Sample) -> float | None:
         """The pack's voltage, unless there is no telling how many cells share it."""

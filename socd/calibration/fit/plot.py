@@ -20,7 +20,7 @@ def draw_fit(profile: CellProfile, fitted: Sequence[FittedRun], path: Path) -> N
     ranked = sorted(fitted, key=lambda one: np.nanmean(one.error_v**2))
     picks = np.unique(np.linspace(0, len(ranked) - 1, MOST_RUNS).round().astype(int))
     figure = Figure(figsize=(13, 3.4 + 2 * len(picks)), layout="constrained")
-    top, bottom = figure.subfigures(2, height_ratios=[3.4, 2 * len(picks)])
+    top, bottom = figure.subfigures(2, height_ratios=[3.4, 2 * len(picks)], squeeze=False)[:, 0]
     ocv, resistance, error = top.subplots(1, 3)
     total_mohm = 1e3 * np.sum([branch.resistance_ohm for branch in profile.branch], axis=0)
     for row, degrees in enumerate(profile.temperature_c):

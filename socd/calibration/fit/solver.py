@@ -90,8 +90,8 @@ class Solver:
         _accumulate(misfit.places, misfit.values, weights, half)
         normal = half + half.T + prior
         weighted = misfit.values * (weights * misfit.error_v)[:, None]
-        pull = np.bincount(misfit.places.ravel(), weighted.ravel(), len(prior))
-        pull = pull - prior @ (unknowns - centre)
+        pull = prior @ (centre - unknowns)
+        pull += np.bincount(misfit.places.ravel(), weighted.ravel(), len(prior))
 
         def cost(at: Floats, found: Misfit) -> float:
             # The robust cost whose reweighting `weights` is, so that no single row rules.
@@ -104,7 +104,7 @@ class Solver:
         for kind in ("start", "drift"):
             stiffness[problem.structure.index[kind]] = _SHIFT_REACH**-2
         for _ in range(_TRIES):
-            damped = normal + np.diag(self._damping * stiffness)
+            damped = np.add(normal, np.diag(self._damping * stiffness))
             trial = unknowns + _rising_step(problem, unknowns, damped, pull)
             found = problem.misfit(trial)
             if cost(trial, found) < cost(unknowns, misfit):
