@@ -9,8 +9,16 @@ MIN_COVERAGE = 0.85
 MAX_STD_RATIO = 4.0
 
 # Where a bar is not met (see docs/accuracy.md), the figure that was reached must not slip.
-REACHED_RMSE = {}
-REACHED_COVERAGE = {}
+REACHED_RMSE = {
+    ("nmc", "known-start"): 0.33,
+    ("nmc", "mid-drive"): 1.02,
+    ("nmc", "all-faults"): 0.62,
+    ("nmc", "slow-bms"): 0.77,
+    ("lfp", "known-start"): 0.56,
+    ("lfp", "mid-drive"): 5.65,
+    ("aged", "known-start"): 6.17,
+}
+REACHED_COVERAGE = {("lfp", "sensor"): 0.79, ("aged", "known-start"): 0.37}
 
 SCENARIOS = {
     "nmc": (

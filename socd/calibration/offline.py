@@ -6,7 +6,6 @@ from typing import IO
 import numpy as np
 
 from socd.pack.estimator import PackEstimator
-from socd_drivers.logs import Log
 from socd_drivers.logs.log import Floats
 from socd_drivers.logs.part import Block
 from socd_drivers.logs.report import Report
@@ -21,14 +20,13 @@ COLUMNS = (
 )
 
 
-def estimate_blocks(
-    estimator: PackEstimator, blocks: Iterable[Block], series: int
-) -> Iterator[Columns]:
+def estimate_blocks(estimator: PackEstimator, blocks: Iterable[Block]) -> Iterator[Columns]:
     """The estimates beside the readings. A row without an estimate of its own holds NaN."""
     for block in blocks:
         log = block.log
-        results = estimator.run(log.time_s, log.current_a, _cells_v(log, series), log.temperature_c)
         pack_v = log.pack_voltage_v
+        readings = (log.time_s, log.current_a, log.cell_voltages_v, log.temperature_c)
+        results = estimator.run(*readings, np.nan if pack_v is None else pack_v)
         results |= {
             "current_a": log.current_a,
             "voltage_v": log.cell_voltages_v.sum(axis=1) if pack_v is None else pack_v,
@@ -38,15 +36,6 @@ def estimate_blocks(
             columns[name] = np.full(len(block.kept), np.nan)
             columns[name][block.kept] = results[name]
         yield columns
-
-
-def _cells_v(log: Log, series: int) -> Floats:
-    cells_v = np.full((len(log), series), np.nan)
-    if logged := log.cell_voltages_v.shape[1]:
-        cells_v[:, :logged] = log.cell_voltages_v
-    elif log.pack_voltage_v is not None:
-        cells_v[:] = log.pack_voltage_v[:, None] / series
-    return cells_v
 
 
 def write_estimates(file: IO[bytes], blocks: Iterable[Columns]) -> int:

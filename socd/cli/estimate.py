@@ -88,7 +88,7 @@ def command(
         )
         estimator.max_gap_s = max_gap_s or reader.max_gap_s
         blocks = stack.enter_context(closing(with_progress(reader)))
-        estimates = offline.estimate_blocks(estimator, blocks, series)
+        estimates = offline.estimate_blocks(estimator, blocks)
         if not offline.write_estimates(file, picture.watch(estimates) if picture else estimates):
             raise InputError(
                 f"{log}: no row has a voltage that fits a {profile.name} cell: "

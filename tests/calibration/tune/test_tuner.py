@@ -47,7 +47,8 @@ def tuned():
 
 
 def test_tuning_repairs_a_bad_kernel_on_a_log_it_never_saw(tuned):
-    unseen = Fitness(DEFAULT_FILTER, (Trial(drive(1), parse_fault("spikes=0.1"), 1),))
+    # With no spike on the first voltage, which is taken whatever the kernel.
+    unseen = Fitness(DEFAULT_FILTER, (Trial(drive(1), parse_fault("spikes=0.1"), 2),))
     assert unseen(tuned.profile) < unseen(CREDULOUS) / 2
     assert Fitness(DEFAULT_FILTER, TRIALS)(tuned.profile) == tuned.fitness_after
     assert replace(tuned.profile, kernel={}) == replace(PROFILE, kernel={})
