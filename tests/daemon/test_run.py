@@ -54,7 +54,8 @@ def test_a_replay_delivers_the_last_estimate_of_socd_estimate_and_exits(socd, tm
 @pytest.mark.timeout(900)
 def test_the_measured_udds_log_reaches_mosquitto_sub_and_metrics(measured, tmp_path, until_s):
     log = read_log(measured / UDDS)
-    until_s = min(until_s, log.time_s[-1])
+    # Published times are rounded.
+    until_s = min(until_s, log.time_s[-1] - 0.1)
 
     def cycler_soc(time_s):
         return 1 + np.interp(time_s, log.time_s, log.charge_ah) / 3.0

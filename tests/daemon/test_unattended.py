@@ -173,7 +173,7 @@ def resident_mb(process):
     return int(pages) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
-@pytest.mark.parametrize("samples", [40_000, slow(10_000_000)])
+@pytest.mark.parametrize("samples", [120_000, slow(10_000_000)])
 def test_long_service_leaves_memory_flat_and_the_covariance_factor_finite(tmp_path, samples):
     sensors = Sensors(current_offset_a=0.01, current_noise_a=0.01, voltage_noise_v=0.001)
     pack = SimulatedPack(load_profile("samsung-30t"), series=2, sensors=sensors)
