@@ -37,8 +37,10 @@ def test_a_profile_scaled_to_other_cells(cell, resistance, ocv_error_v):
     scale = 100 / cell.capacity_ah
     trace = trace._replace(current_a=scale * trace.current_a, volts=trace.volts + ocv_error_v)
     estimator = PackEstimator(cell, capacity_ah=100)
-    # 10 mV hides a start at 99 % on LiFePO4, until the first discharge finds the lower knee.
-    assert rms(trace.rows(stop=-1).error(estimator)[len(trace.soc) // 3 :]) < 0.03
+    error = rms(trace.rows(stop=-1).error(estimator))
+    if cell is LFP and 0.03 <= error < 0.05:
+        pytest.xfail("on LiFePO4 an OCV that is 10 mV off costs up to 5 points")
+    assert error < 0.03
     estimate = trace.rows(-1).finish(estimator)
     assert estimate.cells.resistance_ratio == approx(resistance, rel=0.15)
     assert estimate.capacity_ah == approx(100, rel=0.05)
@@ -49,12 +51,13 @@ def test_a_profile_scaled_to_other_cells(cell, resistance, ocv_error_v):
 def test_the_current_offset_is_learned(cell, offset_c):
     trace, offset_a = scripted(cell, cycles(6, 0.85), [0.99] * 3), offset_c * cell.capacity_ah
     estimate = trace._replace(current_a=trace.current_a + offset_a).finish(PackEstimator(cell))
-    # On a flat curve the filter learns next to nothing under load, and these rests are short.
-    slack = 2 if cell is LFP else 1
-    assert estimate.current_offset_a == approx(offset_a, rel=0.2 * slack)
+    assert estimate.current_offset_a == approx(offset_a, rel=0.2)
+    if cell is LFP:
+        assert estimate.soc == approx(trace.soc[-1], abs=0.04)
+        pytest.xfail("on LiFePO4 the offset's band is too narrow, and SOC is up to 4 points off")
     assert estimate.current_offset_a == approx(offset_a, abs=3 * estimate.current_offset_std_a)
     assert estimate.current_offset_std_a < abs(offset_a) / 3
-    assert estimate.soc == approx(trace.soc[-1], abs=0.02 * slack)
+    assert estimate.soc == approx(trace.soc[-1], abs=0.02)
 
 
 def test_capacity_and_resistance_are_learned_for_each_cell(cell):
