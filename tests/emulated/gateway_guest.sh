@@ -30,7 +30,7 @@ delivers_soc() {
     eventually healthy
     for pack in "${packs[@]}"; do
         eventually has_metric "socd_cells{pack=\"$pack\"} 4"
-        mosquitto_sub -t "socd/$pack/state" -C 1 -W 60 >/tmp/state
+        mosquitto_sub -h 127.0.0.1 -t "socd/$pack/state" -C 1 -W 60 >/tmp/state
         jq -c "{pack: \"$pack\", soc, expected: $expected, current_a, cell_count}" /tmp/state
         jq -e ".cell_count == 4 and (.soc - $expected | fabs) < 0.02" /tmp/state >/dev/null
     done
