@@ -99,3 +99,17 @@ def test_a_clock_that_steps_back(times_s, mended_s):
     clock = ForwardClock(rejected := Counter())
     assert [clock.mend(time_s) for time_s in times_s] == mended_s
     assert rejected == {"time_backwards": 1}
+
+
+@pytest.mark.parametrize("wild_s", [1.7e6, 1.7e12, 1e300, -1e300])
+def test_one_wild_time_does_not_move_the_clock(wild_s):
+    clock = ForwardClock(rejected := Counter())
+    times_s = (10, wild_s, 12, 13, wild_s, 15)
+    assert [clock.mend(time_s) for time_s in times_s] == [10, None, 12, 13, None, 15]
+    assert rejected == {"malformed": 2}
+
+
+def test_a_clock_that_is_set_forwards_is_followed_from_its_second_reading():
+    clock = ForwardClock(Counter())
+    times_s = (1.7e12, 10, 1.7e9, 1.7e9 + 1, 1.7e9 + 2)
+    assert [clock.mend(time_s) for time_s in times_s] == [None, 10, None, 1.7e9 + 1, 1.7e9 + 2]
