@@ -36,6 +36,9 @@ mqtt = {{ url = "{url}", interval_s = 0.1, per_cell = true }}
 http.per_cell = true
 """
 USUAL = 'state_dir = "state"\nmqtt.url = "{url}"'
+# A real BMS takes none of the gateway's processor. The simulator takes 25 ms once a minute, so it
+# rests this long after sending, while the daemon steps.
+QUIET_S = 0.03
 
 
 class Latency(NamedTuple):
@@ -151,6 +154,7 @@ def _play(link: PseudoTerminal, cells: int, duration_s: float) -> None:
         (line,) = device.broadcast(sample)
         time.sleep(pacer.wait_s(sample.time_s))
         link.send(line)
+        time.sleep(QUIET_S)
 
 
 def _cpu_s(process: Path) -> float:
