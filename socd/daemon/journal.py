@@ -67,6 +67,7 @@ class _BackgroundHandler(logging.Handler):
     def __init__(self, line_start: str) -> None:
         super().__init__()
         self._line_start = line_start
+        self._closing = False
         self._lines: queue.Queue[str | None] = queue.Queue(maxsize=1000)
         self._writer = threading.Thread(target=self._write, name="log", daemon=True)
         self._writer.start()
@@ -76,9 +77,12 @@ class _BackgroundHandler(logging.Handler):
             self._lines.put_nowait(f"{self._line_start}{self.format(record)}\n")
 
     def close(self) -> None:
-        with contextlib.suppress(queue.Full):
-            self._lines.put_nowait(None)
-        self._writer.join(timeout=2.0)
+        # Python closes every handler again on exit, which must not wait a second time.
+        if not self._closing:
+            self._closing = True
+            with contextlib.suppress(queue.Full):
+                self._lines.put_nowait(None)
+            self._writer.join(timeout=2.0)
         super().close()
 
     def _write(self) -> None:
