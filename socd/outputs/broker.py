@@ -1,22 +1,25 @@
-"""Reach an MQTT broker: its address, the login, TLS, and one connection at a time."""
+"""Reach an MQTT broker: its address, the login, and one connection at a time."""
 
 import os
 import socket
 import ssl
 import time
 from collections.abc import Callable
-from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
+from socd.outputs.credentials import (
+    PASSWORD_VARIABLE,
+    USERNAME_VARIABLE,
+    read_password,
+    tls_context,
+)
 from socd.outputs.settings import MqttSettings
 from socd_drivers.errors import InputError, LinkError
 
-USERNAME_VARIABLE = "SOCD_MQTT_USERNAME"
-PASSWORD_VARIABLE = "SOCD_MQTT_PASSWORD"
 KEEPALIVE_S = 15
 ANSWER_TIMEOUT_S = 10.0
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -88,14 +91,14 @@ class BrokerLink:
         host = f"[{self._host}]" if ":" in self._host else self._host
         self.address = f"{scheme}://{host}:{self._port}"
         self._username = settings.username or url_user or os.environ.get(USERNAME_VARIABLE)
-        self._password = _read_password(settings.password_file)
+        self._password = read_password(settings.password_file)
         if self._password and not self._username:
             raise InputError(
                 f"an MQTT password needs a user name: set mqtt.username or {USERNAME_VARIABLE}"
             )
         if scheme == "mqtt" and (settings.ca_file or settings.cert_file or settings.key_file):
             raise InputError("mqtt.url must start with mqtts:// for certificates to be used")
-        self._tls = _tls_context(settings) if scheme == "mqtts" else None
+        self._tls = tls_context(settings) if scheme == "mqtts" else None
 
     def connect(self, client_id: str = "", will: tuple[str, str] | None = None) -> Connection:
         """Log in, leaving a retained will of topic and text, or raise LinkError."""
@@ -159,43 +162,3 @@ def _split_url(url: str) -> tuple[str, str, int, str]:
     if parts.scheme not in _DEFAULT_PORTS or not host or port == 0 or extra:
         raise wrong
     return parts.scheme, host, port or _DEFAULT_PORTS[parts.scheme], unquote(parts.username or "")
-
-
-def _read_password(file: str | None) -> str | None:
-    if file is None:
-        return os.environ.get(PASSWORD_VARIABLE) or None
-    try:
-        data = Path(file).read_bytes()
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except OSError as error:
-        raise InputError(f"mqtt.password_file: {file}: {error.strerror}") from error
-    except UnicodeDecodeError:
-        raise InputError(f"mqtt.password_file: save {file} as UTF-8") from None
-    # Spaces around the password stay, since they may be part of it.
-    lines = [line for line in text.splitlines() if line.strip()]
-    if len(lines) != 1:
-        raise InputError(f"mqtt.password_file: {file} must hold the password alone, on one line")
-    return lines[0]
-
-
-def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=settings.ca_file)
-    except OSError as error:
-        raise InputError(f"mqtt.ca_file: {settings.ca_file}: {_pem_fault(error)}") from error
-    if settings.cert_file:
-        try:
-            # Without a password, OpenSSL would ask the terminal for an encrypted key's.
-            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
-        except OSError as error:
-            raise InputError(
-                f"mqtt.cert_file and mqtt.key_file must be a certificate and its unencrypted key: "
-                f"{_pem_fault(error)}"
-            ) from error
-    elif settings.key_file:
-        raise InputError("mqtt.key_file needs mqtt.cert_file")
-    return context
-
-
-def _pem_fault(error: OSError) -> str:
-    return "not valid in PEM form" if isinstance(error, ssl.SSLError) else str(error.strerror)

@@ -1,0 +1,53 @@
+"""The password and certificates for an MQTT broker. No message shows a secret."""
+
+import os
+import ssl
+from pathlib import Path
+
+from socd.outputs.settings import MqttSettings
+from socd_drivers.errors import InputError
+
+USERNAME_VARIABLE = "SOCD_MQTT_USERNAME"
+PASSWORD_VARIABLE = "SOCD_MQTT_PASSWORD"
+
+
+def read_password(file: str | None) -> str | None:
+    """From the file if there is one, else from the environment."""
+    if file is None:
+        return os.environ.get(PASSWORD_VARIABLE) or None
+    try:
+        data = Path(file).read_bytes()
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except OSError as error:
+        raise InputError(f"mqtt.password_file: {file}: {error.strerror}") from error
+    except UnicodeDecodeError:
+        raise InputError(f"mqtt.password_file: save {file} as UTF-8") from None
+    # Spaces around the password stay, since they may be part of it.
+    lines = [line for line in text.splitlines() if line.strip()]
+    if len(lines) != 1:
+        raise InputError(f"mqtt.password_file: {file} must hold the password alone, on one line")
+    return lines[0]
+
+
+def tls_context(settings: MqttSettings) -> ssl.SSLContext:
+    """One that checks the broker's certificate and name."""
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+    except OSError as error:
+        raise InputError(f"mqtt.ca_file: {settings.ca_file}: {_pem_fault(error)}") from error
+    if settings.cert_file:
+        try:
+            # Without a password, OpenSSL would ask the terminal for an encrypted key's.
+            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
+        except OSError as error:
+            raise InputError(
+                f"mqtt.cert_file and mqtt.key_file must be a certificate and its unencrypted key: "
+                f"{_pem_fault(error)}"
+            ) from error
+    elif settings.key_file:
+        raise InputError("mqtt.key_file needs mqtt.cert_file")
+    return context
+
+
+def _pem_fault(error: OSError) -> str:
+    return "not valid in PEM form" if isinstance(error, ssl.SSLError) else str(error.strerror)
