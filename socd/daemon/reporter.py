@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 
+from socd.outputs.health import first_few
 from socd.outputs.status import DEADLINE_S, PackStatus, SourceStatus
 from socd.pack.estimate import Estimate
 
@@ -13,7 +14,6 @@ log = logging.getLogger(__name__)
 # Counts of dropped input are logged at most this often.
 _COUNTS_INTERVAL_S = 3600.0
 _FIRST_ESTIMATE_S = 10.0
-_CELLS_NAMED = 8
 
 
 class Reporter:
@@ -91,11 +91,10 @@ class Reporter:
         suspects = set((estimate.cells.suspect.nonzero()[0] + 1).tolist())
         if new := sorted(suspects - self._suspect_cells):
             log.warning(
-                "%s: readings disagree with the model in cell %s%s: "
+                "%s: readings disagree with the model in cell %s: "
                 "check the cell, its sense wire and the profile",
                 pack,
-                ", ".join(map(str, new[:_CELLS_NAMED])),
-                f" and {len(new) - _CELLS_NAMED} more" if len(new) > _CELLS_NAMED else "",
+                first_few(new),
             )
         elif self._suspect_cells and not suspects:
             log.info("%s: every cell agrees with the model again", pack)

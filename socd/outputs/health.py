@@ -32,11 +32,12 @@ def warnings(status: PackStatus, broker_problem: str | None, now_s: float) -> li
         if estimate.current_sign_suspect:
             found.append("the current's sign looks wrong: check invert_current")
         if estimate.cells.suspect.any():
-            cells = _first_few(estimate.cells.suspect.nonzero()[0] + 1)
+            cells = first_few(estimate.cells.suspect.nonzero()[0] + 1)
             found.append(f"readings disagree with the model in cell {cells}")
     return found
 
 
-def _first_few(numbers: Iterable[int]) -> str:
+def first_few(numbers: Iterable[int]) -> str:
+    """Cell numbers for a message, which stays short however many there are."""
     names = [str(number) for number in numbers]
     return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
