@@ -94,8 +94,9 @@ def _panels(rng: np.random.Generator, clearness: float) -> Rates:
     hour = np.arange(DAY_S) / HOUR_S
     sun = np.sin(np.pi * np.clip((hour - 7) / 10, 0, 1)) ** 2
     clouds = 0.8 * _wander(rng, DAY_S, 30 * MINUTE_S) + 0.6 * _wander(rng, DAY_S, MINUTE_S)
-    light: Rates = np.clip(clearness * (1 + (1 - clearness) * clouds), 0.02, 1.0)
-    return 0.25 * sun * light
+    light = np.clip(clearness * (1 + (1 - clearness) * clouds), 0.02, 1.0)
+    rates: Rates = 0.25 * sun * light
+    return rates
 
 
 def _house(rng: np.random.Generator) -> Rates:
