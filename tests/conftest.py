@@ -3,7 +3,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 from hypothesis import settings
+
+from socd.cli import main
 
 settings.register_profile("socd", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("socd")
@@ -34,5 +37,17 @@ def socd(socd_path):
         done = subprocess.run(command, capture_output=True, text=True, **options)
         assert done.returncode == status, done.stderr
         return done
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def refusal():
+    """The message with which the command refuses these arguments. It starts no process."""
+
+    def run(*args):
+        result = CliRunner().invoke(main, list(map(str, args)), catch_exceptions=False)
+        assert result.exit_code == 2, result.output
+        return result.stderr
 
     return run

@@ -12,7 +12,8 @@ from tqdm import tqdm
 from socd.bench.run import run_bench
 from socd.bench.scenario import Scenario
 from socd.bench.verdict import Limits, junit_xml
-from socd.cli.scenario_flags import FRACTION, POSITIVE, Number, scenario_flags, stop_on_signals
+from socd.cli.parameters import FILE, FRACTION, POSITIVE, Number
+from socd.cli.scenario_flags import scenario_flags, stop_on_signals
 from socd_drivers.emulator.faults import Faults
 from socd_drivers.emulator.player import Player
 from socd_drivers.errors import InputError
@@ -23,11 +24,7 @@ _SIMULATED_S = 900.0
 
 
 @click.command(context_settings={"show_default": True})
-@click.option(
-    "--junit",
-    type=click.Path(dir_okay=False, readable=False, path_type=Path),
-    help="Write the result here as JUnit XML.",
-)
+@click.option("--junit", type=FILE, help="Write the result here as JUnit XML.")
 @click.option("--max-error", type=FRACTION, default=0.02, help="The worst SOC error allowed.")
 @click.option("--settle-s", type=Number(0), default=300.0, help="Errors count from this time on.")
 @click.option("--deadline-s", type=Number(0, 60, min_open=True), default=0.1, help="For an answer.")

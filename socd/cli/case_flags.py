@@ -1,44 +1,20 @@
 """The flags that `socd tune` and `socd evaluate` share."""
 
-import math
-import re
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import click
-from msgspec.structs import replace
 
 from socd.calibration.evaluate.faults import DEFAULT_MIX, KINDS, Fault, parse_fault
 from socd.cli.log_flags import log_flags
-from socd_drivers.logs import LogOptions
-from socd_drivers.sample import MAX_CELLS
+from socd.cli.parameters import CAPACITY_AH, FILE, FRACTION, SERIES, Number, locate
 
-
-class Number(click.FloatRange):
-    """A range that NaN does not slip through."""
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        number = super().convert(value, param, ctx)
-        if math.isnan(number):
-            self.fail("it must be a number", param, ctx)
-        return number
-
-
-def locate(argument: str, options: LogOptions) -> tuple[Path, LogOptions]:
-    """Read `LOG` or `LOG@DEGC`, which gives the temperature of a log that has none."""
-    found = re.fullmatch(r"(.+)@(-?\d+(?:\.\d+)?)", argument)
-    if not found or Path(argument).exists():
-        return Path(argument), options
-    return Path(found[1]), replace(options, temperature_c=float(found[2]))
+__all__ = ["FILE", "FRACTION", "Number", "case_flags", "locate"]
 
 
 def _faults(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> list[Fault]:
     return [parse_fault(text) for text in dict.fromkeys(texts or DEFAULT_MIX)]
 
-
-FILE = click.Path(dir_okay=False, readable=False, path_type=Path)
-FRACTION, _CAPACITY = Number(0, 1), Number(1e-6, 1e6)
 
 _FLAGS = [
     click.argument("logs", nargs=-1, required=True, metavar="LOG[@DEGC]..."),
@@ -51,10 +27,10 @@ _FLAGS = [
         callback=_faults,
         help=f"May be repeated. Default: a mix of eight. Names: {', '.join(KINDS)}.",
     ),
-    click.option("--series", type=click.IntRange(1, MAX_CELLS), help="Cells in series."),
-    click.option("--capacity-ah", type=_CAPACITY, help="Scale the profile to this capacity."),
+    click.option("--series", type=SERIES, help="Cells in series."),
+    click.option("--capacity-ah", type=CAPACITY_AH, help="Scale the profile to this capacity."),
     click.option(
-        "--true-capacity-ah", type=_CAPACITY, help="For the reference only; no filter is told."
+        "--true-capacity-ah", type=CAPACITY_AH, help="For the reference only; no filter is told."
     ),
     click.option(
         "--true-soc",

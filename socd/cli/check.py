@@ -5,6 +5,7 @@ import sys
 import click
 
 from socd.cli.daemon_flags import daemon_flags
+from socd.cli.parameters import POSITIVE
 from socd.daemon.config import Config
 
 _COLOURS = {"ok": "green", "note": "yellow", "FAIL": "red"}
@@ -13,7 +14,7 @@ _COLOURS = {"ok": "green", "note": "yellow", "FAIL": "red"}
 @click.command()
 @click.option(
     "--wait-s",
-    type=click.FloatRange(0, min_open=True),
+    type=POSITIVE,
     default=12.0,
     show_default=True,
     help="The longest time to listen to the sources.",

@@ -1,36 +1,27 @@
 """`socd estimate`."""
 
-import math
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 import click
 
 from socd.cli.log_flags import log_flags, output_flag
+from socd.cli.parameters import FRACTION, POSITIVE, SERIES
 from socd.filters.catalogue import DEFAULT_FILTER, FILTERS
 from socd_drivers.errors import InputError
 from socd_drivers.logs import LogOptions, open_log
 from socd_drivers.logs.progress import with_progress
 from socd_drivers.logs.writer import open_output
-from socd_drivers.sample import MAX_CELLS
-
-_POSITIVE = click.FloatRange(0, min_open=True)
 
 
 @click.command()
 @click.argument("log", type=click.Path(path_type=Path))
 @click.option("--cell", required=True, metavar="NAME_OR_FILE", help="The cell's profile.")
 @output_flag
-@click.option("--capacity-ah", type=_POSITIVE, help="Scale the profile to cells of this capacity.")
-@click.option(
-    "--series", type=click.IntRange(1, MAX_CELLS), help="Cells in series, if the log does not show."
-)
-@click.option(
-    "--initial-soc", type=click.FloatRange(0, 1), help="SOC at the start. Default: by the voltage."
-)
-@click.option(
-    "--initial-soc-std", type=click.FloatRange(0, 1), help="The standard deviation of that SOC."
-)
+@click.option("--capacity-ah", type=POSITIVE, help="Scale the profile to cells of this capacity.")
+@click.option("--series", type=SERIES, help="Cells in series, if the log does not show.")
+@click.option("--initial-soc", type=FRACTION, help="SOC at the start. Default: by the voltage.")
+@click.option("--initial-soc-std", type=FRACTION, help="The standard deviation of that SOC.")
 @click.option(
     "--filter",
     "filter_name",
@@ -41,7 +32,7 @@ _POSITIVE = click.FloatRange(0, min_open=True)
 )
 @click.option(
     "--max-gap-s",
-    type=_POSITIVE,
+    type=POSITIVE,
     help="Count no charge over a longer gap. Default: 900, or ten usual steps if that is more.",
 )
 @click.option(
@@ -68,8 +59,6 @@ def command(
     from socd.model.profile import load_profile
     from socd.pack.estimator import PackEstimator
 
-    if max_gap_s is not None and math.isnan(max_gap_s):
-        raise InputError("--max-gap-s must be a number of seconds")
     picture = Plot(plot) if plot else None
     profile = load_profile(cell)
     with ExitStack() as stack:

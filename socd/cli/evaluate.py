@@ -7,7 +7,8 @@ from typing import Any
 import click
 
 from socd.calibration.evaluate.faults import Fault
-from socd.cli.case_flags import FILE, case_flags, locate
+from socd.cli.case_flags import case_flags
+from socd.cli.parameters import FILE, locate
 from socd.filters.catalogue import FILTERS
 from socd_drivers.errors import InputError
 from socd_drivers.extras import require_extra
@@ -51,7 +52,7 @@ def command(
         require_extra("matplotlib", "plot", "--html")
     if json_path and json_path == html_path:
         raise InputError(f"--json and --html are both {json_path}: choose two names")
-    located = dict(locate(log, log_options) for log in logs)
+    located = _locate_each(logs, log_options)
     profile, inputs = load_profile(cell), [*located, Path(cell)]
     with ExitStack() as stack:
         # Opened first, so that a wrong path costs no run.
@@ -68,3 +69,12 @@ def command(
 
             html_file.write(as_html(comparison))
     click.echo(as_text(comparison), err=STANDARD_OUTPUT in (json_path, html_path))
+
+
+def _locate_each(logs: tuple[str, ...], options: LogOptions) -> dict[Path, LogOptions]:
+    located: dict[Path, LogOptions] = {}
+    for path, how in (locate(log, options) for log in logs):
+        # Results are filed under the log's name.
+        if located.setdefault(path, how) != how:
+            raise InputError(f"{path} is given at two temperatures: evaluate one at a time")
+    return located

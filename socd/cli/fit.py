@@ -10,8 +10,8 @@ from socd.calibration.fit.identify import identify
 from socd.calibration.fit.quality import report
 from socd.calibration.fit.runs import Run, make_run
 from socd.calibration.fit.structure import SHAPES
-from socd.cli.case_flags import FILE, Number, locate
 from socd.cli.log_flags import log_flags
+from socd.cli.parameters import CAPACITY_AH, FILE, locate
 from socd.model.profile import save_profile
 from socd_drivers.errors import InputError
 from socd_drivers.extras import require_extra
@@ -35,7 +35,7 @@ def _read(argument: str, options: LogOptions) -> tuple[Path, list[Run]]:
 @click.option("-o", "--output", required=True, type=FILE, help="The profile to write.")
 @click.option(
     "--capacity-ah",
-    type=Number(1e-6, 1e6),
+    type=CAPACITY_AH,
     help="The charge from SOC 1 to 0. Default: the deepest discharge.",
 )
 @click.option(

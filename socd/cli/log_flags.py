@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from functools import wraps
-from pathlib import Path
 from typing import Any
 
 import click
 
+from socd.cli.parameters import FILE
 from socd_drivers.logs.options import ROLES, LogOptions
 
 
@@ -23,7 +23,7 @@ def _pairs(_: click.Context, flag: click.Parameter, values: tuple[str, ...]) -> 
 output_flag = click.option(
     "-o",
     "--output",
-    type=click.Path(dir_okay=False, readable=False, path_type=Path),
+    type=FILE,
     default="-",
     help="The CSV file to write. Default: standard output.",
 )

@@ -1,6 +1,5 @@
 """The flags that `socd simulate` and `socd bench` share: the battery to play, and its faults."""
 
-import math
 import signal
 from collections.abc import Callable
 from dataclasses import fields
@@ -13,24 +12,11 @@ import click
 
 from socd.bench.scenario import Scenario
 from socd.cli.log_flags import log_flags
+from socd.cli.parameters import FRACTION, POSITIVE, SERIES, Number
 from socd.simulation.loads import LOADS
 from socd_drivers.emulator.faults import Faults
-from socd_drivers.sample import MAX_CELLS
 
-
-class Number(click.FloatRange):
-    """click's own range lets NaN through."""
-
-    name = "number"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        number = super().convert(value, param, ctx)
-        if math.isnan(number):
-            self.fail(f"{value} is not a number.", param, ctx)
-        return number
-
-
-FRACTION, POSITIVE = Number(0, 1), Number(0, min_open=True)
+__all__ = ["FRACTION", "POSITIVE", "Number", "scenario_flags", "stop_on_signals"]
 
 
 def _silences(
@@ -51,7 +37,7 @@ _FLAGS = [
     click.option("--cell", metavar="NAME_OR_FILE", help="The cell profile."),
     click.option(
         "--series",
-        type=click.IntRange(1, MAX_CELLS),
+        type=SERIES,
         help="Cells in series: 4 in a simulated pack by default. A log's one cell is repeated.",
     ),
     click.option(

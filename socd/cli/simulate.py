@@ -9,12 +9,14 @@ import click
 
 from socd.bench.scenario import Scenario
 from socd.bench.simulate import simulate
-from socd.cli.scenario_flags import POSITIVE, scenario_flags, stop_on_signals
+from socd.cli.parameters import FILE, POSITIVE
+from socd.cli.scenario_flags import scenario_flags, stop_on_signals
 from socd_drivers.emulator.faults import Faults
 from socd_drivers.emulator.player import Player
 from socd_drivers.errors import InputError, LinkError
 from socd_drivers.logs.writer import open_output
 from socd_drivers.protocols.catalogue import PROTOCOLS
+from socd_drivers.sample import Sample
 from socd_drivers.sources import SourceConfig
 
 
@@ -31,7 +33,7 @@ from socd_drivers.sources import SourceConfig
 @click.option("--speed", type=POSITIVE, default=1.0, help="Play this many times faster.")
 @click.option(
     "--truth",
-    type=click.Path(dir_okay=False, readable=False, path_type=Path),
+    type=FILE,
     help="Record the true SOC in this CSV file; - is standard output.",
 )
 @scenario_flags
@@ -69,11 +71,28 @@ def command(
         stack.callback(player.link.close)
         try:
             player.link.open()
-            flags = [f"--{player.protocol.link}", player.link.name]
-            flags += ["--protocol", config.protocol_name, *["--clock", "frames"] * (speed != 1)]
+            flags = _daemon_flags(player, config, scenario, first.sample, speed)
             click.echo(f"Playing for: socd run {shlex.join(flags)}", err=True)
             simulate(player, moments, file, stop)
         except LinkError as error:
             # Closed first, so that the truth so far is kept.
             stack.close()
             raise click.ClickException(str(error)) from error
+
+
+def _daemon_flags(
+    player: Player, config: SourceConfig, scenario: Scenario, first: Sample, speed: float
+) -> list[str]:
+    """What `socd run` needs to read this device."""
+    settings = {
+        player.protocol.link: player.link.name,
+        "protocol": config.protocol_name,
+        "clock": None if speed == 1 else "frames",
+        **{key: getattr(config, key) for key in ("baud", "bitrate", "address", "dbc", "mapping")},
+        "cell": scenario.cell,
+        "capacity-ah": scenario.capacity_ah,
+        # Some protocols carry only the pack's voltage.
+        "series": len(first.cell_voltages_v),
+    }
+    given = {key: value for key, value in settings.items() if value is not None}
+    return [word for key, value in given.items() for word in (f"--{key}", str(value))]

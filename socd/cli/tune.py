@@ -7,7 +7,8 @@ import click
 
 from socd.calibration.evaluate.faults import Fault
 from socd.calibration.tune.tsga import Search
-from socd.cli.case_flags import FILE, FRACTION, case_flags, locate
+from socd.cli.case_flags import case_flags
+from socd.cli.parameters import FILE, FRACTION, locate
 from socd.filters.catalogue import DEFAULT_FILTER, DESIGNS
 from socd_drivers.errors import InputError
 from socd_drivers.logs import LogOptions

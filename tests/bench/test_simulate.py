@@ -1,9 +1,11 @@
 import csv
+import shlex
 import subprocess
 
 import pytest
 
 from tests.support.broker import wait_until
+from tests.support.daemon import CELL, Daemon, Process
 from tests.support.links import reading
 
 LOG = "time_s,current_a,voltage_v\n0,0,3.7\n900,-1,3.6\n1800,-1,3.5\n"
@@ -48,6 +50,14 @@ def test_a_simulated_pack_runs_until_it_is_stopped(socd_path, tmp_path):
             process.terminate()
     assert (process.returncode, len(samples[0].cell_voltages_v), samples[0].bms_soc) == (0, 4, 0.8)
     assert float(rows(truth)[0]["true_soc"]) == pytest.approx(0.8, abs=0.005)
+
+
+def test_the_printed_command_reads_the_device(socd_path, log):
+    flags = ["--protocol", "jk-can", "--address", 3, "--series", 5, *CELL]
+    with Process([socd_path, "simulate", log, *flags]) as device:
+        printed = device.wait_for_output(r"Playing for: socd run (.*)\n")[1]
+        with Daemon(*shlex.split(printed)) as daemon:
+            assert daemon.wait_for_metric("cells") == 5
 
 
 @pytest.mark.parametrize(

@@ -47,15 +47,16 @@ def test_a_log_can_be_given_its_temperature(socd, tmp_path):
     assert rmse(25) < rmse(-20) / 2
 
 
-def test_mistakes_leave_every_file_as_it_was(socd, log, tmp_path):
+def test_mistakes_leave_every_file_as_it_was(refusal, log, tmp_path):
     before, report = log.read_bytes(), tmp_path / "r.json"
     for flags, message in [
         (("--json", log), "overwrite"),
         (("--json", report, "--html", report), "two names"),
         (("--json", report, "--true-soc", "0.1"), "SOC reaches"),
-        (("--true-soc", "nan"), "must be a number"),
+        (("--true-soc", "nan"), "not a number"),
+        ((f"{log}@0",), "two temperatures"),
         (("--fault", "spike"), "'spikes'"),
     ]:
-        assert message in socd("evaluate", log, *CELL, *flags, status=2).stderr
+        assert message in refusal("evaluate", log, *CELL, *flags)
     assert list(tmp_path.iterdir()) == [log]
     assert log.read_bytes() == before

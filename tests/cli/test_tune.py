@@ -84,7 +84,7 @@ def test_an_absent_scheduler_is_named(monkeypatch):
             pass
 
 
-def test_mistakes_are_refused_before_the_search(socd, command, tmp_path):
+def test_mistakes_are_refused_before_the_search(refusal, command, tmp_path):
     for flags, message in [
         (("-o", command[1]), "overwrite a log"),
         (("-o", tmp_path / "no" / "t.toml"), "folder that exists"),
@@ -92,5 +92,5 @@ def test_mistakes_are_refused_before_the_search(socd, command, tmp_path):
         (("--noise", "--filter", "ekf", "--filter", "ukf"), "one --filter"),
         (("--holdout", command[1]), "same data"),
     ]:
-        assert message in socd(*command, "-o", tmp_path / "t.toml", *flags, status=2).stderr
+        assert message in refusal(*command, "-o", tmp_path / "t.toml", *flags)
     assert not list(tmp_path.iterdir())

@@ -66,3 +66,5 @@ def test_an_absent_broker_fails_and_a_corrupt_state_is_only_reported(check, tmp_
 def test_what_run_would_refuse_gives_status_2(check):
     assert "choose from" in check("--replay", DEMO_LOG, *CELL, "--filter", "kalman", status=2)
     assert "--series says 2" in check("--replay", DEMO_LOG, *CELL, "--series", 2, status=2)
+    assert "INTERFACE:CHANNEL" in check("--replay", DEMO_LOG, *CELL, "--send-can", "can0", status=2)
+    assert "not a number" in check("--replay", DEMO_LOG, *CELL, "--wait-s", "nan", status=2)

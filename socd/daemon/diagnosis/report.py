@@ -64,6 +64,11 @@ def diagnose(config: Config, wait_s: float) -> Iterator[Finding]:
 def _prepare(config: Config, pack: PackConfig) -> _Subject:
     profile, sources = load_profile(pack.cell), open_sources(config, pack)
     estimator = Tracker(pack, profile, sources[0]).estimator
+    if pack.send_can:
+        from socd_drivers.sources.sender import EstimateSender
+
+        # Building it checks the settings, and opens nothing.
+        EstimateSender(pack.send_can, bitrate=pack.sources[0].bitrate, sources=sources)
     return _Subject(pack, profile, estimator, [Listener(source) for source in sources])
 
 
