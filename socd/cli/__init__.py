@@ -1,5 +1,6 @@
 """The `socd` command. Each subcommand is `command` in the module of its name."""
 
+import os
 from importlib import import_module
 from typing import Any
 
@@ -33,6 +34,9 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in SUMMARIES:
             return None
+        if cmd_name in ("run", "demo"):
+            # The daemon has no work for NumPy's threads, which spin on every core as it loads.
+            os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         command: click.Command = import_module(f"socd.cli.{cmd_name}").command
         return command
 

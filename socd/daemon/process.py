@@ -8,8 +8,8 @@ import logging
 import os
 import signal
 import sys
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from socd.daemon.config import Config
@@ -34,8 +34,9 @@ def run_daemon(config: Config, display: Callable[[Daemon], AbstractContextManage
     notifier = Notifier()
     with logging_to_stderr(config.log_level), ExitStack() as stack:
         # Late, so that a mistake in the settings is reported before numba has loaded.
-        from socd.daemon.assembly import assemble
-        from socd.daemon.loop import Loop
+        with _lasting_objects():
+            from socd.daemon.assembly import assemble
+            from socd.daemon.loop import Loop
 
         daemon = assemble(config, stack)
         loop = Loop(daemon.packs, notifier)
@@ -48,6 +49,17 @@ def run_daemon(config: Config, display: Callable[[Daemon], AbstractContextManage
         stack.callback(notifier.send, "STOPPING=1")
         with display(daemon):
             loop.run()
+
+
+@contextmanager
+def _lasting_objects() -> Iterator[None]:
+    """Collect no garbage meanwhile, and never walk what was made: modules last for good."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _on_stop_signal(action: Callable[[], object]) -> None:

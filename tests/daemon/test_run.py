@@ -9,6 +9,7 @@ import signal
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -50,9 +51,13 @@ def test_a_replay_delivers_the_last_estimate_of_socd_estimate_and_exits(socd, tm
 
 @needs_mosquitto
 @pytest.mark.skipif(not shutil.which("promtool"), reason="needs promtool")
-@pytest.mark.parametrize("until_s", [1200, pytest.param(np.inf, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("until_s", "speed"), [(1200, 500), pytest.param(np.inf, 100, marks=pytest.mark.slow)]
+)
 @pytest.mark.timeout(900)
-def test_the_measured_udds_log_reaches_mosquitto_sub_and_metrics(measured, tmp_path, until_s):
+def test_the_measured_udds_log_reaches_mosquitto_sub_and_metrics(
+    measured, tmp_path, until_s, speed
+):
     log = read_log(measured / UDDS)
     # Published times are rounded.
     until_s = min(until_s, log.time_s[-1] - 0.1)
@@ -60,7 +65,10 @@ def test_the_measured_udds_log_reaches_mosquitto_sub_and_metrics(measured, tmp_p
     def cycler_soc(time_s):
         return 1 + np.interp(time_s, log.time_s, log.charge_ah) / 3.0
 
-    flags = ["--replay", measured / UDDS, *CELL, "--initial-soc", 0.7, "--speed", 100]
+    flags = ["--replay", measured / UDDS, *CELL, "--initial-soc", 0.7, "--speed", speed]
+    # A state for every 100 s of the log.
+    (tmp_path / "socd.toml").write_text(f'mqtt = {{ url = "", interval_s = {100 / speed} }}')
+    flags += ["-c", tmp_path / "socd.toml"]
     with (
         Broker(tmp_path) as broker,
         Process(["mosquitto_sub", "-h", "127.0.0.1", "-p", broker.port, "-t", STATE]) as listener,
@@ -125,8 +133,8 @@ def test_a_shunt_and_a_bms_make_one_pack_beside_a_second_pack(tmp_path):
             name = "shed"
             cell = "samsung-30t"
             source = [
-                {{ name = "bms", serial = "{bms.port}", use = ["cells", "bms_soc"] }},
-                {{ name = "shunt", serial = "{shunt.port}", invert_current = true }},
+              {{ name = "bms", serial = "{bms.port}", use = ["cells", "bms_soc"], period_s = 0.2 }},
+              {{ name = "shunt", serial = "{shunt.port}", invert_current = true }},
             ]
             [[pack]]
             name = "boat"
@@ -183,6 +191,14 @@ def test_the_daemon_imports_only_what_it_runs(tmp_path):
     imported = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
     assert "numba" in imported
     assert not imported & {"can", "cantools", "serial", "paho", "matplotlib", "socd.calibration"}
+
+
+def test_the_daemon_starts_no_threads_for_numpy():
+    environment = {key: value for key, value in os.environ.items() if "NUM_THREADS" not in key}
+    with Bms() as bms, Daemon(*bms.flags, env=environment) as daemon:
+        daemon.wait_for_metric("soc_ratio")
+        # The loop, its source, the log and HTTP.
+        assert len(list(Path(f"/proc/{daemon.process.pid}/task").iterdir())) == 4
 
 
 @pytest.mark.parametrize(
