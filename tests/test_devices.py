@@ -62,8 +62,9 @@ def test_every_protocol(protocol, discharge, heard, tmp_path):
 
 @pytest.mark.parametrize("protocol", ["jbd", "foxbms"])
 def test_the_link_is_cut_and_restored(protocol, heard, tmp_path):
-    port = tmp_path / "port"
-    with Daemon(*source_flags(protocol, port), *CELL, "--mqtt", heard.url):
+    port, config = tmp_path / "port", tmp_path / "socd.toml"
+    config.write_text("[[pack]]\nstale_after_s = 0.5\nsource = [{ period_s = 0.1 }]")
+    with Daemon("-c", config, *source_flags(protocol, port), *CELL, "--mqtt", heard.url):
         for current_a in (-1.0, -2.0):
             with playing(port, replace(STEADY, current_a=current_a), protocol=protocol):
                 heard.wait_for(STATE, lambda m, a=current_a: m.json["current_a"] == a, START_S)

@@ -61,7 +61,9 @@ def install(folder, requirement):
 
 def build_wheel(folder):
     """By way of the source archive, as a release is built."""
-    subprocess.run([sys.executable, "-m", "build", "-o", folder, ROOT], check=True)
+    subprocess.run(
+        [sys.executable, "-m", "build", "--no-isolation", "-o", folder, ROOT], check=True
+    )
     return next(folder.glob("*.whl"))
 
 

@@ -11,6 +11,7 @@ from socd_drivers.protocols.codec import Frame
 from socd_drivers.protocols.estimate_frame import decode_estimate
 from socd_drivers.sources import live
 from socd_drivers.sources.sender import EstimateSender
+from socd_drivers.transports import can_bus
 from socd_drivers.transports.can_bus import CanLink
 from tests.support.broker import wait_until
 from tests.support.links import STEADY, playing, reading
@@ -89,7 +90,8 @@ def test_the_sender_shares_a_sources_adapter():
             assert sender._link is source.link
 
 
-def test_the_sender_outlasts_its_own_adapter(tmp_path):
+def test_the_sender_outlasts_its_own_adapter(tmp_path, monkeypatch):
+    monkeypatch.setattr(can_bus, "_ADAPTER_RESTART_S", 0.05)
     sender = EstimateSender(f"slcan:{tmp_path / 'adapter'}")
     sender.start()
     for _ in range(2):
