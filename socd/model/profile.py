@@ -3,7 +3,7 @@
 import itertools
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 
@@ -21,6 +21,9 @@ Size = Annotated[float, msgspec.Meta(ge=0, le=1e9)]
 Volts = Annotated[float, msgspec.Meta(gt=0, le=100)]
 Axis = Annotated[list[float], msgspec.Meta(min_length=1)]
 Table = list[list[Size]]
+Direction = Literal["charge", "discharge"]
+# The C-rates that a branch answers, by its direction.
+REACH_C = {None: (-1e9, 1e9), "charge": (0.0, 1e9), "discharge": (-1e9, 0.0)}
 
 
 class Ocv(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -39,6 +42,8 @@ class Branch(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     knee_c: Positive | None = None
     # How far the surface SOC runs ahead per C through this branch, at each temperature.
     surface_lead: list[Size] | None = None
+    # The branch answers a current in this direction alone.
+    only: Direction | None = None
 
 
 class Hysteresis(msgspec.Struct, frozen=True, forbid_unknown_fields=True):

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from socd.model.profile import MAX_BRANCHES, CellProfile
+from socd.model.profile import MAX_BRANCHES, REACH_C, CellProfile
 
 Floats: TypeAlias = NDArray[np.float64]
 # One element of a structured array, as compiled code sees it.
@@ -42,6 +42,7 @@ MODEL = np.dtype(
         ("energy_v", "f8", (OCV_POINTS,)),
         ("time_constant_s", "f8", (MAX_BRANCHES,)),
         ("knee_c", "f8", (MAX_BRANCHES,)),
+        ("reach_c", "f8", (MAX_BRANCHES, 2)),
         ("hysteresis_span", "f8"),
         ("heating_k", "f8", (2,)),
         ("lowest_v", "f8"),
@@ -89,11 +90,13 @@ def build_model(profile: CellProfile) -> NDArray[np.void]:
         model["volts_per_c"][:, :, k] = volts_per_c
         model["time_constant_s"][k] = branch.time_constant_s
         model["knee_c"][k] = branch.knee_c or 0.0
+        model["reach_c"][k] = REACH_C[branch.only]
         if branch.surface_lead:
             model["surface_lead"][:, k] = _over_temperature(profile, branch.surface_lead)[:, 0]
         speed = "slow" if branch.time_constant_s > SLOW_S else "quick"
         # A knee is taken at 1 C, as these sums size errors under a working load.
         share = branch.knee_c * np.arcsinh(1 / branch.knee_c) if branch.knee_c else 1.0
+        share *= 0.5 if branch.only else 1.0
         model[f"{speed}_volts_per_c"] += share * volts_per_c[:, SOC_POINTS // 2]
     room_row = round((ROOM_C - COLDEST_C) / DEGREES_PER_ROW)
     room, quick = model["ocv_v"][room_row], model["quick_volts_per_c"]

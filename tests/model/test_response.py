@@ -50,6 +50,12 @@ def test_a_knee_makes_the_voltage_logarithmic():
     assert volts == approx(3.5 + 0.05 * np.arcsinh(current_a))
 
 
+@pytest.mark.parametrize(("only", "drop_v"), [("charge", [0.1, 0]), ("discharge", [0, -0.1])])
+def test_a_branch_may_answer_one_direction_alone(only, drop_v):
+    profile = cell(branch=[Branch(0.0, [[0.05] * 2] * 2, only=only)])
+    assert terminal_voltage(profile, [0, 1], [2.0, -2.0], 0.5) - 3.5 == approx(drop_v)
+
+
 def test_hysteresis_is_crossed_over_its_span_and_retraced():
     profile = cell(hysteresis=Hysteresis(0.1, [[0.02] * 2] * 2))
     soc = np.array([1.0, 0.95, 0.9, 0.5, 0.51, 0.5, 0.6])
