@@ -35,8 +35,9 @@ LOAD = np.dtype(
         # The same, as each branch's resistance feels it beyond its knee.
         ("felt_c", "f8", (MAX_BRANCHES,)),
         ("current_c", "f8"),
-        # The mean size of the current of late.
+        # The mean size of the current of late, and its mean, in which pulses either way cancel.
         ("activity_c", "f8"),
+        ("net_c", "f8"),
         ("heat_c2", "f8", (2,)),
         ("surface_lead", "f8"),
         # After joining under load, the time over which slow branches average; else zero.
@@ -80,7 +81,9 @@ def advance_load(
 ) -> None:
     """Move the branch currents and the core's temperature over one interval."""
     load.current_c = current_c
-    load.activity_c += settled(dt_s, ACTIVITY_S) * (abs(current_c) - load.activity_c)
+    recent = settled(dt_s, ACTIVITY_S)
+    load.activity_c += recent * (abs(current_c) - load.activity_c)
+    load.net_c += recent * (current_c - load.net_c)
     heat_c2 = current_c**2 * math.exp(ARRHENIUS_PER_K * (ROOM_C - temperature_c))
     core_c = temperature_c
     for k in range(2):
@@ -95,7 +98,8 @@ def advance_load(
     for k in range(MAX_BRANCHES):
         gap = current_c - load.branch_c[k]
         load.branch_c[k] += max(settled(dt_s, model.time_constant_s[k]), least) * gap
-        load.felt_c[k] = felt(load.branch_c[k], model.knee_c[k])
+        answered_c = min(max(load.branch_c[k], model.reach_c[k, 0]), model.reach_c[k, 1])
+        load.felt_c[k] = felt(answered_c, model.knee_c[k])
         lead = (1 - share) * model.surface_lead[row, k] + share * model.surface_lead[row + 1, k]
         load.surface_lead += lead * load.felt_c[k]
 

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 from tqdm import tqdm
 
-from socd.calibration.fit.placement import find_capacity, place
+from socd.calibration.fit.placement import find_capacity, place, place_again
 from socd.calibration.fit.priors import first_guess, precision
 from socd.calibration.fit.problem import Problem
 from socd.calibration.fit.quality import FittedRun, error_table
@@ -20,7 +20,7 @@ from socd.model.settings import FLAT_CURVE_NOISE
 from socd.model.tables import Floats
 from socd_drivers.errors import InputError
 
-ITERATIONS = 18
+ITERATIONS, PLACING_ITERATIONS = 24, 6
 POLYNOMIAL_ORDER, POLYNOMIAL_ITERATIONS = 6, 5
 # The paper fits its polynomial from here up.
 POLYNOMIAL_FROM_SOC = 0.1
@@ -52,9 +52,10 @@ def _polynomial(curves_v: Floats) -> Floats:
 def _profile(name: str, capacity_ah: float, structure: Structure, unknowns: Floats) -> CellProfile:
     size = {kind: np.exp(unknowns[places]) for kind, places in structure.index.items()}
     leads = dict(zip(structure.leading, map(_rounded, size["lead"]), strict=True))
+    ohms = size["resistance"] / capacity_ah
     branches = [
-        Branch(shape.time_constant_s, _rounded(table / capacity_ah), shape.knee_c, leads.get(k))
-        for k, (shape, table) in enumerate(zip(structure.shapes, size["resistance"], strict=True))
+        Branch(shape.time_constant_s, _rounded(ohms[k]), shape.knee_c, leads.get(k), shape.only)
+        for k, shape in enumerate(structure.shapes)
     ]
     hysteresis = Hysteresis(_rounded(size["span"])[0], _rounded(size["hysteresis"]))
     return CellProfile(
@@ -82,11 +83,16 @@ def identify(
     placement = place(runs, capacity_ah)
     degrees = np.concatenate([run.temperature_c for run in runs])
     structure = make_structure(model, degrees.min(), degrees.max(), len(runs))
-    problem, ocv = Problem(runs, placement, structure), structure.index["ocv"]
-    centre = first_guess(structure, placement)
-    solver = Solver(problem, centre.copy(), FLAT if placement.flat else SLOPING)
+    ocv, start = structure.index["ocv"], structure.index["start"]
+    centre, tolerance = first_guess(structure, placement), FLAT if placement.flat else SLOPING
+    solver = Solver(Problem(runs, placement, structure), centre.copy(), tolerance)
     rounds = range(ITERATIONS + POLYNOMIAL_ITERATIONS * polynomial)
     for iteration in tqdm(rounds, "Fitting", disable=None, leave=False):
+        if iteration == PLACING_ITERATIONS:
+            unknowns = solver.unknowns
+            placement = place_again(runs, placement, placement.start_soc + unknowns[start])
+            unknowns[start] = 0.0
+            solver = Solver(Problem(runs, placement, structure), unknowns, tolerance)
         # Start stiff and lenient, or the OCV takes up what belongs to the resistances.
         leniency = max(1.0, 10 * 0.65**iteration)
         prior = precision(structure, placement, stiffness=leniency)
@@ -103,9 +109,9 @@ def identify(
             "they are of one kind of cell, with the right columns, units and temperatures"
         )
     profile, fitted = _profile(name, capacity_ah, structure, unknowns), []
-    starts = placement.start_soc + unknowns[structure.index["start"]]
-    for run, start, drift in zip(runs, starts, unknowns[structure.index["drift"]], strict=True):
-        soc = start + (run.charge_ah + drift * run.recharged_ah) / capacity_ah
+    starts = placement.start_soc + unknowns[start]
+    for run, first, drift in zip(runs, starts, unknowns[structure.index["drift"]], strict=True):
+        soc = first + (run.charge_ah + drift * run.recharged_ah) / capacity_ah
         model_v = terminal_voltage(profile, run.time_s, run.current_a, soc, run.temperature_c)
         fitted.append(FittedRun(run, soc, model_v))
     error_v = _rounded(error_table(profile, fitted))

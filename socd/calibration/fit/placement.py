@@ -1,7 +1,7 @@
 """Where on the SOC axis each run starts. Logs say how much charge moved, but not from where."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import isotonic_regression, nnls
@@ -14,13 +14,14 @@ from socd_drivers.errors import InputError
 DEEP = 0.9
 # A run that starts this near the top, in SOC or in volts, is taken to start full.
 NEAR_FULL, NEAR_FULL_V = 0.985, 0.025
-REST_C = 0.1
-# A first voltage further from its peers than FULL_SPREAD was taken under load, and says nothing.
-FULL_STD, FULL_SPREAD, START_STD = 0.0001, 0.02, 0.03
+# Under a load the start is found less well, so a wider margin counts as full.
+NEAR_FULL_LOADED = 0.965
+LIGHT_C, REST_C = 0.1, 0.01
+# Left any freer, the starts take up what belongs to the model: a run that sags in the cold
+# would pass for one that began emptier.
+FULL_STD, START_STD = 0.0001, 0.03
 MAX_DEPTH = 1.15
 FLAT_V = 0.15
-# The changes in a drive cycle's current add up to more than this.
-DRIVEN_C = 500.0
 _ROWS = 1500
 
 
@@ -94,26 +95,6 @@ def _match(run: Run, capacity_ah: float, curve_soc: Floats, curve_v: Floats) -> 
     return float(min(starts, key=misfit))
 
 
-def _doubts(runs: Sequence[Run], full: list[bool], curve_soc: Floats, curve_v: Floats) -> Floats:
-    """Chargers stop at slightly different points. The usual one at each temperature is full.
-
-    Drive cycles decide it where there are any, since they are the nearest to service.
-    """
-    first_v, first_c = np.array([(run.voltage_v[0], run.temperature_c[0]) for run in runs]).T
-    top_slope_v = (curve_v[-1] - np.interp(0.97, curve_soc, curve_v)) / 0.03
-    driven = np.array(
-        [np.abs(np.diff(run.current_a)).sum() > DRIVEN_C * run.deepest_ah for run in runs]
-    )
-    doubts = np.full(len(runs), START_STD)
-    for k in np.flatnonzero(full):
-        peers = np.array(full) & (np.abs(first_c - first_c[k]) < 6)
-        if (peers & driven).any():
-            peers &= driven
-        apart = abs(first_v[k] - np.nanmedian(first_v[peers])) / max(top_slope_v, 1.0)
-        doubts[k] = FULL_STD + (apart / 2 if apart < FULL_SPREAD else FULL_STD)
-    return doubts
-
-
 def place(runs: Sequence[Run], capacity_ah: float) -> Placement:
     """Take the top of the gentlest deep discharge as full, and match the other runs to it."""
     deepest_ah = max(run.deepest_ah for run in runs)
@@ -127,10 +108,20 @@ def place(runs: Sequence[Run], capacity_ah: float) -> Placement:
     starts, full = [], []
     for run in runs:
         start = first if run is yardstick else _match(run, capacity_ah, curve_soc, curve_v)
-        rested = abs(run.current_a[0]) < REST_C * capacity_ah
-        looks_full = run.voltage_v[0] >= full_v if rested else start > NEAR_FULL - 0.02
+        light = abs(run.current_a[0]) < LIGHT_C * capacity_ah
+        looks_full = run.voltage_v[0] >= full_v if light else start > NEAR_FULL_LOADED
         full.append(start == 1 if run is yardstick else bool(looks_full))
         starts.append(1.0 if full[-1] else start)
-    return Placement(
-        capacity_ah, curve_soc, curve_v, np.array(starts), _doubts(runs, full, curve_soc, curve_v)
+    start_std = np.where(full, FULL_STD, START_STD)
+    return Placement(capacity_ah, curve_soc, curve_v, np.array(starts), start_std)
+
+
+def place_again(runs: Sequence[Run], placement: Placement, start_soc: Floats) -> Placement:
+    """With the starts that a half-fitted model gives. The rough curve misplaces cold runs."""
+    loaded = np.abs([run.current_a[0] for run in runs]) > REST_C * placement.capacity_ah
+    full = loaded & (start_soc > NEAR_FULL_LOADED)
+    return replace(
+        placement,
+        start_soc=np.where(full, 1.0, start_soc),
+        start_std=np.where(full, FULL_STD, placement.start_std),
     )

@@ -11,12 +11,12 @@ from socd.model.tables import ARRHENIUS_PER_K, ROOM_C, SLOW_S, Floats
 DRIFT_STD = 0.02
 
 # Penalty weights, by order of the derivative over temperature and over SOC.
-_LOG_TABLE = {(0, 0): 0.2, (0, 1): 0.6, (0, 2): 0.03, (1, 0): 0.5, (1, 1): 0.35, (2, 0): 0.6}
+_LOG_TABLE = {(0, 0): 0.2, (0, 1): 1.5, (0, 2): 0.03, (1, 0): 0.5, (1, 1): 0.35, (2, 0): 0.6}
 # Slow branches meet few independent loads, so they may vary less along SOC.
-_SLOW_TABLE = _LOG_TABLE | {(0, 1): 2.0, (0, 2): 0.2}
-# On the hysteresis span and both heating terms. Left free, the span shrinks to mimic a
-# resistance, and then fails under heavier loads than the logs had.
-SPAN, _SCALARS = 0.1, [30.0, 3.0, 3.0]
+_SLOW_TABLE = _LOG_TABLE | {(0, 1): 6.0, (0, 2): 0.2}
+# The hysteresis span, both heating terms, and the weights on them. Left free, they mimic a
+# resistance, and then fail under heavier loads than the logs had.
+SPAN, HEATING_K, _SCALARS = 0.1, (0.01, 0.15), [30.0, 12.0, 12.0]
 _OCV = {(1, 0): 30.0, (1, 1): 5.0, (2, 0): 30.0}
 _OCV_BEND = 0.006
 STEEP_V = 1.5
@@ -35,7 +35,7 @@ def first_guess(structure: Structure, placement: Placement) -> Floats:
     guess[index["hysteresis"]] = np.log(0.005)
     guess[index["resistance"]] = np.log(0.06 / len(structure.shapes)) + cooling[:, None]
     guess[index["lead"]] = np.log(0.003) + cooling
-    guess[index["span"]], guess[index["heating"]] = np.log(SPAN), np.log(0.03)
+    guess[index["span"]], guess[index["heating"]] = np.log(SPAN), np.log(HEATING_K)
     return guess
 
 

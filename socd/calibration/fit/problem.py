@@ -10,6 +10,7 @@ from socd.calibration.fit.placement import Placement
 from socd.calibration.fit.runs import Run, hysteresis_along
 from socd.calibration.fit.structure import OCV_SOC, TABLE_SOC, Structure
 from socd.model.circuit import HEATING_S
+from socd.model.profile import REACH_C
 from socd.model.tables import ARRHENIUS_PER_K, ROOM_C, Floats
 
 Indices = NDArray[np.intp]
@@ -64,29 +65,43 @@ def _dot(a: Floats, b: Floats) -> Floats:
     return np.asarray(np.einsum("ij,ij->i", a, b))
 
 
+def _sample(
+    run: Run, soc: Floats, most: int, generator: np.random.Generator
+) -> tuple[Indices, Floats]:
+    """Rows to fit, and what each row of the run is worth in independent readings.
+
+    Each piece of the curve counts alike, however long the run lingers there or often it logs.
+    """
+    rows = np.flatnonzero(np.isfinite(run.voltage_v) & (soc > -0.02) & (soc < 1.02))
+    piece = np.searchsorted(OCV_SOC, soc[rows])
+    crowding = np.bincount(piece)[piece]
+    # At random, since an even stride would lock on to a test's own rhythm.
+    chosen = np.sort(np.argsort(crowding * generator.random(len(rows)))[:most])
+    rows, piece, worth = rows[chosen], piece[chosen], np.zeros(len(soc))
+    worth[rows] = np.minimum(READINGS_PER_RUN / len(OCV_SOC) / np.bincount(piece)[piece], 1)
+    return rows, worth
+
+
 class Problem:
     """The same model as socd.model.circuit, on the fit's own knots and with derivatives."""
 
     def __init__(self, runs: Sequence[Run], placement: Placement, structure: Structure) -> None:
         self.structure = structure
         self._socs, self._rows, columns = [], [], []
-        # At random, since an even stride would lock on to a test's own rhythm.
         generator = np.random.default_rng(0)
         for number, run in enumerate(runs):
-            rows = generator.permutation(np.flatnonzero(np.isfinite(run.voltage_v)))
             soc = placement.start_soc[number] + run.charge_ah / placement.capacity_ah
-            rows = np.sort(rows[(soc[rows] > -0.02) & (soc[rows] < 1.02)][: ROWS // len(runs)])
+            rows, worth = _sample(run, soc, ROWS // len(runs), generator)
             current_c = run.current_a / placement.capacity_ah
             drives = []
-            for seconds, knee, _ in structure.shapes:
-                lagged = run.lagged(current_c, seconds)
+            for seconds, knee, _, only in structure.shapes:
+                lagged = run.lagged(current_c, seconds).clip(*REACH_C[only])
                 drives.append(knee * np.arcsinh(lagged / knee) if knee else lagged)
-            readings = min(READINGS_PER_RUN * min(np.ptp(soc) + 0.05, 1), len(rows))
-            constant = np.full((len(soc), 2), [number, readings / max(len(rows), 1)])
             heat = current_c**2 * np.exp(ARRHENIUS_PER_K * (ROOM_C - run.temperature_c))
             drives += [run.lagged(heat, seconds) for seconds in HEATING_S]
             table = (
-                constant,
+                np.full(len(soc), number),
+                worth,
                 soc,
                 run.recharged_ah / placement.capacity_ah,
                 run.temperature_c,

@@ -45,7 +45,8 @@ class Run:
     @property
     def recharged_ah(self) -> Floats:
         """The charge put in so far by lasting charges, which seldom stores just what it reads."""
-        return np.cumsum(self.dt_s * self.lagged(self.current_a, 120.0).clip(0)) / 3600
+        charging_a = self.lagged(self.current_a, 120.0).clip(0)
+        return np.asarray(np.cumsum(self.dt_s * charging_a) / 3600)
 
     def lagged(self, values: Floats, time_constant_s: float) -> Floats:
         """`values` through a first-order lag that starts at zero."""

@@ -27,9 +27,9 @@ class Tolerance(NamedTuple):
         return self.rest_v**2 + load_v**2 + shift_v**2
 
 
-SLOPING = Tolerance(0.0026, 0.0065, 0.0008, 5.5)
+SLOPING = Tolerance(0.004, 0.03, 0.0008, 3.0)
 # The steep ends of a flat curve would outweigh the few millivolts that matter in its middle.
-FLAT = Tolerance(0.002, 0.005, 0.002, 2.0)
+FLAT = Tolerance(0.002, 0.03, 0.002, 2.0)
 
 MIN_SLOPE_V = 0.01
 # Holds a falling piece of the OCV to within 10 uV of the least slope.

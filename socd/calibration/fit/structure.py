@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from socd.model.profile import Direction
 from socd.model.tables import Floats
 
 # Closer together at the ends, where every cell's curves bend.
@@ -23,22 +24,26 @@ class Shape(NamedTuple):
     time_constant_s: float
     knee_c: float | None = None
     leads: bool = False
+    only: Direction | None = None
 
 
-# Fixed time constants and knees, between which the tables share out the resistance.
+# Fixed time constants and knees, between which the tables share out the resistance. Saved states
+# hold the branch currents in this order, so a slow branch should keep its place.
 SHAPES = {
     "extended": (
         Shape(0.0),
         Shape(0.2),
         Shape(0.3, 0.4),
         Shape(1.5, 1.5),
-        Shape(8.0, leads=True),
+        Shape(8.0),
         Shape(20.0, 1.0),
-        Shape(30.0, 4.0),
+        Shape(8.0, 1.5, only="discharge"),
         Shape(50.0),
         Shape(120.0, 0.3),
-        Shape(300.0, leads=True),
+        Shape(150.0, 1.0, leads=True),
         Shape(1200.0, 0.3),
+        # Slow, as it takes a lasting charge to raise the voltage near full.
+        Shape(200.0, 0.5, only="charge"),
     ),
     "2rc": (Shape(0.0), Shape(2.0), Shape(60.0)),
 }
@@ -82,6 +87,6 @@ def make_structure(model: str, coldest_c: float, hottest_c: float, runs: int) ->
     }
     index, used = {}, 0
     for name, size in sizes.items():
-        index[name] = used + np.arange(np.prod(size)).reshape(size)
+        index[name] = used + np.arange(np.prod(size, dtype=int)).reshape(size)
         used += index[name].size
     return Structure(shapes, model == "extended", temperature_c, index, used)

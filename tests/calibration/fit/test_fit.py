@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from socd.calibration.fit.identify import identify
+from socd.calibration.fit.runs import Run
 from socd.model.profile import load_profile
 from socd.model.response import terminal_voltage
 from socd.pack.estimator import PackEstimator
@@ -103,6 +105,13 @@ def test_reports_each_logs_error_and_place(untidy):
     assert lowest == approx([9, 0, 40], abs=3)
     assert highest == approx([100, 100, 80], abs=3)
     assert degrees == approx([25, 25, 0])
+
+
+def test_a_cold_log_that_starts_full_under_load_is_taken_as_full():
+    logs = [lab.driving(1), lab.driving(2, 1.0, -15.0).rows(slice(22, None))]
+    runs = [Run("log", *log[:4], log.counter_ah - log.counter_ah[0], True) for log in logs]
+    _, fitted = identify(runs, "titanate", model="2rc")
+    assert [one.soc[0] for one in fitted] == approx([1, 1], abs=0.002)
 
 
 def test_says_what_the_logs_did_not_cover(untidy):
