@@ -16,7 +16,6 @@ from socd.model.profile import CellProfile
 from socd.model.tables import Floats, build_model
 from socd.pack import state
 from socd.pack.estimate import CellEstimates, Estimate
-from socd.pack.intake import SILENT_S
 from socd.pack.snapshot import (
     Snapshot,
     change_clock,
@@ -89,7 +88,7 @@ class PackEstimator:
         std = DEFAULT_INITIAL_STD if initial_soc_std is None else initial_soc_std
         self._work["initial_soc_std"] = max(std, 1e-6)
         self.max_gap_s = math.inf
-        self._uncounted_since_s = math.inf
+        self._work["series_given"], self._work["uncounted_s"] = series is not None, math.inf
         # Compile now, so that the first sample does not wait for it.
         self.run([], [], np.empty((0, 0)))
 
@@ -117,8 +116,8 @@ class PackEstimator:
         """Take one sample. Only one with a good current gives an estimate, once there is one."""
         voltages = np.array(sample.cell_voltages_v, dtype=float, ndmin=2)
         voltages = self._make_room(voltages, sample.first_cell)
-        readings = (sample.current_a, sample.temperature_c, self._pack_voltage_v(sample))
-        row = np.array([[sample.time_s, *map(_reading, (*readings, sample.bms_soc))]], dtype=float)
+        readings = (sample.current_a, sample.temperature_c, sample.pack_voltage_v, sample.bms_soc)
+        row = np.array([[sample.time_s, *map(_reading, readings)]], dtype=float)
         results, cell_results = self._advance(row, voltages, sample.first_cell)
         if sample.current_a is None or math.isnan(results[0, 0]):
             return None
@@ -164,9 +163,6 @@ class PackEstimator:
         outage_s = float(downtime_s or 0.0) if known else UNKNOWN_DOWNTIME_S
         change_clock(self._pack, self._cells, outage_s)
 
-    def _reject(self, reason: int, count: int = 1) -> None:
-        self._work["rejected"][0, reason] += count
-
     def _make_room(self, voltages: Floats, first_cell: int) -> Floats:
         """Grow the pack to hold these cells, or drop those that it cannot."""
         count, width = len(self._cells), voltages.shape[1]
@@ -177,22 +173,9 @@ class PackEstimator:
             if self._series is None and first_cell >= 0 and count < last <= MAX_CELLS:
                 self._cells = np.concatenate([self._cells, new_cells(last - count)], dtype=CELL)
             room = max(len(self._cells) - first_cell, 0) if first_cell >= 0 else 0
-            self._reject(state.UNKNOWN_CELL, int(np.sum(~np.isnan(voltages[:, room:]))))
+            self._work["rejected"][0, state.UNKNOWN_CELL] += np.sum(~np.isnan(voltages[:, room:]))
             voltages = voltages[:, :room]
         return np.require(voltages, requirements=("C", "W"))
-
-    def _pack_voltage_v(self, sample: Sample) -> float | None:
-        """The pack's voltage, unless there is no telling how many cells share it."""
-        volts = sample.pack_voltage_v
-        if volts is None or self._series or volts <= self._model[0]["highest_v"]:
-            return volts
-        if self._cells["heard"].any():
-            return volts
-        # Most BMSs send their cells a moment later, which is no fault.
-        self._uncounted_since_s = min(self._uncounted_since_s, sample.time_s)
-        if sample.time_s - self._uncounted_since_s > SILENT_S / 10:
-            self._reject(state.UNKNOWN_SERIES)
-        return None
 
     def _advance(self, rows: Floats, voltages: Floats, first_cell: int) -> tuple[Floats, Floats]:
         results = np.empty((len(rows), len(RESULTS)))

@@ -15,6 +15,7 @@ from socd.pack.state import (
     TEMPERATURE,
     TIME,
     TIME_BACKWARDS,
+    UNKNOWN_SERIES,
 )
 
 MAX_CURRENT_C = 100.0
@@ -103,10 +104,26 @@ def take_readings(
             if not cell.heard:
                 # Whatever it took from its neighbours or from the pack's voltage is void.
                 cell.heard, cell.started = True, cell.started and not cell.borrowed
-    if row[PACK_VOLTAGE] > 0 and math.isfinite(row[PACK_VOLTAGE]):
-        pack.pack_voltage_v, pack.pack_voltage_s = row[PACK_VOLTAGE], time_s
-    if not math.isnan(row[PACK_VOLTAGE]):
-        _share_pack_voltage(model, pack, cells, work, time_s, row[PACK_VOLTAGE] / len(cells))
+    pack_v = row[PACK_VOLTAGE]
+    if math.isnan(pack_v) or _is_uncounted(model, cells, work, time_s, pack_v):
+        return
+    if 0 < pack_v < math.inf:
+        pack.pack_voltage_v, pack.pack_voltage_s = pack_v, time_s
+    _share_pack_voltage(model, pack, cells, work, time_s, pack_v / len(cells))
+
+
+@compiled
+def _is_uncounted(model: Record, cells: Record, work: Record, time_s: float, pack_v: float) -> bool:
+    """Whether there is no telling how many cells share the pack's voltage."""
+    if work.series_given or not model.highest_v < pack_v < math.inf:
+        return False
+    for k in range(len(cells)):
+        if cells[k].heard:
+            return False
+    # Most BMSs send their cells a moment later, which is no fault.
+    work.uncounted_s = min(work.uncounted_s, time_s)
+    work.rejected[UNKNOWN_SERIES] += time_s - work.uncounted_s > SILENT_S / 10
+    return True
 
 
 @compiled

@@ -68,6 +68,9 @@ WORK = np.dtype(
         ("initial_soc", "f8"),
         ("initial_soc_std", "f8"),
         ("max_gap_s", "f8"),
+        ("series_given", "?"),
+        # When a pack's voltage first came with no telling how many cells share it.
+        ("uncounted_s", "f8"),
     ],
     align=True,
 )

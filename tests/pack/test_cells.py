@@ -98,6 +98,9 @@ def test_a_pack_voltage_without_the_number_of_cells_gives_no_estimate(cell):
     estimator = PackEstimator(cell)
     assert not any(estimator.step(Sample(t, 0.0, pack_voltage_v=52.0)) for t in range(60))
     assert estimator.rejected["unknown_series"]
+    in_a_block = PackEstimator(cell)
+    assert np.isnan(in_a_block.run(range(60), 0.0, np.empty((60, 0)), 25.0, 52.0)["soc"]).all()
+    assert in_a_block.rejected == estimator.rejected
 
 
 def test_the_largest_pack(cell):
