@@ -8,17 +8,8 @@ import pytest
 MIN_COVERAGE = 0.85
 MAX_STD_RATIO = 4.0
 
-# Where a bar is not met (see docs/accuracy.md), the figure that was reached must not slip.
-REACHED_RMSE = {
-    ("nmc", "known-start"): 0.33,
-    ("nmc", "mid-drive"): 1.02,
-    ("nmc", "all-faults"): 0.62,
-    ("nmc", "slow-bms"): 0.77,
-    ("lfp", "known-start"): 0.56,
-    ("lfp", "mid-drive"): 5.65,
-    ("aged", "known-start"): 6.17,
-}
-REACHED_COVERAGE = {("lfp", "sensor"): 0.79, ("aged", "known-start"): 0.37}
+# This bar is not met (see docs/accuracy.md), but the figure that was reached must not slip.
+REACHED_COVERAGE = {("aged", "known-start"): 0.77}
 
 SCENARIOS = {
     "nmc": (
@@ -39,6 +30,8 @@ def test_no_figure_slips(measured, socd_path, suite, scenario):
     rows = [line.split() for line in done.stdout.splitlines() if line.startswith(scenario)]
     assert len(rows) == 1, done.stderr
     rmse, bar, _, coverage, std = map(float, rows[0][-5:])
-    assert rmse <= REACHED_RMSE.get((suite, scenario), bar)
+    assert rmse <= bar
     assert coverage >= REACHED_COVERAGE.get((suite, scenario), MIN_COVERAGE)
     assert std <= MAX_STD_RATIO * bar
+    # The table is rounded, and the verdict is not.
+    assert done.returncode == 0 or (suite, scenario) in REACHED_COVERAGE, done.stdout

@@ -2,8 +2,8 @@
 
 import math
 
-from socd.filters.factor import covariance, widen
-from socd.filters.linearise import shape_error_v
+from socd.filters.factor import covariance, observe, widen
+from socd.filters.linearise import WIDE_STD, shape_error_v
 from socd.filters.state import (
     BRANCH_V,
     GAIN,
@@ -21,13 +21,15 @@ from socd.model.tables import Record
 
 # The deviation of an SOC about which nothing is known.
 UNKNOWN_STD = 0.5
-# A cell found under load has probably been under it for a while.
-LOADED_HYSTERESIS, HYSTERESIS_STD = 0.7, 0.5
+# A cell found under load has probably been under it for a while. Most cells are at either limit.
+LOADED_HYSTERESIS, HYSTERESIS_STD = 0.7, 0.8
 GRID_POINTS = 400
 # A voltage that no SOC explains within this many deviations is taken for a spike.
 EXPLAINED = 5.0
 # A cell this full can only have got there by charging.
 JUST_CHARGED_SOC = 0.985
+# Chargers leave cells there, so a resting one is this much likelier to be found there.
+FOUND_FULL_ODDS = 10.0
 TRUSTED_EVERY_S = 1800.0
 
 
@@ -92,6 +94,16 @@ def unlearn(config: Record, cell: Record) -> None:
         root = cell.root
         root[OFFSET, OFFSET] = max(root[OFFSET, OFFSET], config.offset_c / 10)
         root[GAIN, GAIN] = max(root[GAIN, GAIN], config.capacity_ratio / 3)
+        # On a flat curve the level takes up a wrong SOC for hours before it disagrees.
+        cell.x[LEVEL_V], root[LEVEL_V, LEVEL_V] = 0.0, config.level_v
+        cell.trusted[LEVEL_V], cell.trusted_std[LEVEL_V] = 0.0, config.level_v
+
+
+@compiled
+def doubt_the_count(config: Record, cell: Record) -> None:
+    """Capacity and offset have led the estimate far astray. `unlearn` must follow."""
+    cell.trusted[OFFSET], cell.trusted_std[OFFSET] = 0.0, config.offset_c
+    cell.trusted_std[GAIN], cell.overrun = config.capacity_ratio, 0.0
 
 
 @compiled
@@ -110,6 +122,7 @@ def search(
     hysteresis = covariance(root, HYSTERESIS, HYSTERESIS)
     resistance = covariance(root, RESISTANCE, RESISTANCE)
     total = first = second = 0.0
+    resting = abs(load.current_c) <= LOADED_C
     best, before_v = math.inf, rest_v(model, load, low - spacing, x[HYSTERESIS])
     for k in range(GRID_POINTS + 1):
         soc = low + k * spacing
@@ -122,6 +135,7 @@ def search(
         misfit = (voltage_v - here_v - x[LEVEL_V] - x[RESISTANCE] * overpotential) ** 2 / spread
         misfit += ((soc - mean) / std) ** 2
         density = math.exp(-misfit / 2) / math.sqrt(spread)
+        density *= FOUND_FULL_ODDS if soc > JUST_CHARGED_SOC and resting else 1.0
         total, first, second = total + density, first + density * soc, second + density * soc**2
         best, before_v = min(best, misfit), here_v
     if best > EXPLAINED**2:
@@ -132,3 +146,23 @@ def search(
         for j in range(N):
             root[HYSTERESIS, j] *= 0.2
     return mean, math.sqrt(max(second / total - mean**2, spacing**2))
+
+
+@compiled
+def narrow(cell: Record, scratch: Record, soc: float, soc_std: float) -> None:
+    """Take on what the search found beyond a linear update: where a plateau ends."""
+    variance = covariance(cell.root, SOC, SOC)
+    if variance > 1.2 * soc_std**2:
+        # The one reading of SOC that leads from this mean and variance to those.
+        ratio = variance / (variance - soc_std**2)
+        reading = cell.x[SOC] + ratio * (soc - cell.x[SOC])
+        observe(cell, scratch, SOC, reading, soc_std * math.sqrt(ratio))
+
+
+@compiled
+def keep_between_ends(cell: Record, scratch: Record) -> None:
+    """Cut off the part of a wide doubt, taken as spread evenly, that lies beyond empty or full."""
+    soc, std = cell.x[SOC], math.sqrt(covariance(cell.root, SOC, SOC))
+    low, high = max(soc - math.sqrt(3) * std, 0.0), min(soc + math.sqrt(3) * std, 1.0)
+    if std > WIDE_STD and high - low > WIDE_STD:
+        narrow(cell, scratch, (low + high) / 2, (high - low) / math.sqrt(12))

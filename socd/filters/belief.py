@@ -63,7 +63,9 @@ def believe(config: Record, cell: Record, out: Record) -> None:
         offset2 += weight * (d_offset**2 - (b * go**2 - 2 * oo * go**2 + a * oo**2) * inverse)
     soc, gain, offset = soc / total, gain / total, offset / total
     out.soc = x[SOC] + soc
-    out.soc_std = math.sqrt(max(ss + soc2 / total - soc**2, 0.0))
     out.gain, out.offset = x[GAIN] + gain, x[OFFSET] + offset
+    # A worn cell's curve is no longer its profile's, except at the two ends that define SOC.
+    worn = config.wear_shift * max(1 - 1 / out.gain, 0.0) * max(4 * out.soc * (1 - out.soc), 0.0)
+    out.soc_std = math.sqrt(max(ss + soc2 / total - soc**2, 0.0) + worn**2)
     out.gain_std = math.sqrt(max(gg + gain2 / total - gain**2, 0.0))
     out.offset_std = math.sqrt(max(oo + offset2 / total - offset**2, 0.0))

@@ -82,6 +82,14 @@ def correct(
 
 
 @compiled
+def shift(cell: Record, index: int, value: float) -> None:
+    """Set one state, and move the others as far as they are correlated with it."""
+    share = (value - cell.x[index]) / covariance(cell.root, index, index)
+    for i in range(N):
+        cell.x[i] += share * covariance(cell.root, i, index)
+
+
+@compiled
 def observe(cell: Record, scratch: Record, index: int, value: float, std: float) -> None:
     """A Kalman update on one state that was measured directly."""
     for j in range(N):

@@ -19,13 +19,19 @@ from socd.model.circuit import at_temperature, look_up, overpotential_v, rest_v
 from socd.model.tables import Record
 
 UNSCENTED_KAPPA = 1.0
-# Points further out would find the steep ends, and lend their slope to a flat middle.
-MAX_REACH = 0.2
+# Above this deviation of SOC, two points would straddle the curve's features and misjudge it.
+WIDE_STD, WIDE_POINTS = 0.015, 8
+# Beyond those points their line misses the curve by more, and the true SOC may lie there.
+TAILS = 1.5
+# Points further out would find the steep ends, and lend their slope to a flat middle. So they
+# also go only these shares of the way to empty and to full.
+MAX_REACH, TOWARDS_EMPTY, TOWARDS_FULL = 0.2, 0.7, 0.85
 # The least span of a slope, which applies at the steep top of the curve.
 MIN_SLOPE_SPAN = 0.003
 # The model's error grows faster than the overpotential does: twice as fast at this one.
 HEAVY_V = 1.0
-BUSY_C = 0.5
+BUSY_C, STEADY_SHARE = 0.5, 0.2
+TOP_SOC = 0.96
 
 
 @compiled
@@ -37,7 +43,7 @@ def regress(
     Of the 2N points two move SOC, and the others see the voltage at the mean.
     """
     count = N + UNSCENTED_KAPPA if config.points == Points.UNSCENTED else float(N)
-    reach = 0.0 if config.points == Points.TANGENT else min(math.sqrt(count) * soc_std, MAX_REACH)
+    reach = 0.0 if config.points == Points.TANGENT else math.sqrt(count) * soc_std
     centre = rest_v(model, load, soc, hysteresis)
     above = rest_v(model, load, soc + reach, hysteresis)
     below = rest_v(model, load, soc - reach, hysteresis)
@@ -52,11 +58,36 @@ def regress(
 
 
 @compiled
+def regress_widely(
+    model: Record, config: Record, load: Record, soc: float, soc_std: float, hysteresis: float
+) -> tuple[float, float, float]:
+    """The same, from points spread evenly over where SOC may be.
+
+    Their mean moves with SOC as their slope says it will. If it did not, a small error would
+    never be answered, and would push the estimate to the end of a plateau.
+    """
+    surface = min(max(soc + load.surface_lead, 0.0), 1.0)
+    reach = min(max(math.sqrt(3) * soc_std, config.slope_span), MAX_REACH)
+    low, high = -min(reach, TOWARDS_EMPTY * surface), min(reach, TOWARDS_FULL * (1 - surface))
+    middle, spacing = (low + high) / 2, (high - low) / WIDE_POINTS
+    mean_v = moment = squares = spread = 0.0
+    for k in range(WIDE_POINTS):
+        away = spacing * (k - (WIDE_POINTS - 1) / 2)
+        volts = rest_v(model, load, soc + middle + away, hysteresis)
+        mean_v, moment = mean_v + volts / WIDE_POINTS, moment + volts * away
+        squares, spread = squares + volts**2, spread + away**2
+    slope = moment / spread
+    unexplained = (squares - slope * moment) / WIDE_POINTS - mean_v**2
+    return mean_v - slope * middle, slope, max(unexplained, 0.0)
+
+
+@compiled
 def shape_error_v(model: Record, config: Record, load: Record, soc: float, slope_v: float) -> float:
     """How far the curve's shape may be off here."""
     error_v = config.shape_ratio * look_up(model.error_v, load, soc - load.surface_lead)
-    # Under a busy load parts of the electrode run ahead, which moves the curve's features.
-    shift = config.shape_shift + config.shape_shift_per_c * min(load.activity_c, BUSY_C)
+    # Under load the curve's features move against the count, most when current goes to and fro.
+    busy_c = load.activity_c - (1 - STEADY_SHARE) * abs(load.net_c)
+    shift = config.shape_shift + config.shape_shift_per_c * min(busy_c, BUSY_C)
     return math.sqrt(error_v**2 + (shift * slope_v) ** 2)
 
 
@@ -74,8 +105,12 @@ def linearise(
 
     Resistance is taken at the mean: its slope over SOC is too poorly known to learn SOC from.
     """
-    x, jacobian = cell.x, scratch.jacobian
-    mean_v, slope, unexplained = regress(model, config, load, soc, soc_std, x[HYSTERESIS])
+    x, jacobian, hysteresis = cell.x, scratch.jacobian, cell.x[HYSTERESIS]
+    wide = soc_std > WIDE_STD and config.points != Points.TANGENT
+    if wide:
+        mean_v, slope, unexplained = regress_widely(model, config, load, soc, soc_std, hysteresis)
+    else:
+        mean_v, slope, unexplained = regress(model, config, load, soc, soc_std, hysteresis)
     overpotential, size = overpotential_v(model, load, soc)
     # The load as the errors see it. In the cold the core's unknown temperature counts too.
     size *= x[RESISTANCE]
@@ -84,10 +119,16 @@ def linearise(
     jacobian[SOC] = cell.slope_v = slope
     jacobian[HYSTERESIS] = look_up(model.hysteresis_v, load, soc)
     jacobian[BRANCH_V] = jacobian[LEVEL_V] = 1.0
-    jacobian[SHAPE] = math.sqrt(shape_v**2 + (config.shape_load_ratio * cell.mean_load_v) ** 2)
+    lasting_v = config.shape_load_ratio * cell.mean_load_v
+    # Where a wide line misses the curve, it goes on missing it until SOC moves.
+    jacobian[SHAPE] = math.sqrt(shape_v**2 + lasting_v**2 + wide * TAILS**2 * unexplained)
     jacobian[RESISTANCE] = overpotential
     jacobian[OFFSET] = -at_temperature(model.quick_volts_per_c, load)
     jacobian[GAIN] = 0.0
+    if soc > TOP_SOC and load.current_c < 0:
+        # How fast the voltage leaves the top depends on the load and on how the charge ended.
+        # Taken at its word, the first point of a discharge would set capacity and resistance.
+        unexplained += (config.shape_shift_per_c * STEADY_SHARE * load.current_c * slope) ** 2
     voltage_v = mean_v + slope * (x[SOC] - soc)
     for i in range(BRANCH_V, N):
         voltage_v += jacobian[i] * x[i]

@@ -31,6 +31,7 @@ INTERVAL = np.dtype(
         ("hours", "f8"),
         # In rated capacities.
         ("charge", "f8"),
+        ("headway", "f8"),
         ("lasting_share", "f8"),
         # The diagonals of the transition and of the noise's square root.
         ("kept", "f8", (N,)),
@@ -42,11 +43,12 @@ INTERVAL = np.dtype(
 
 @compiled
 def plan_interval(
-    config: Record, interval: Record, dt_s: float, charge: float, charge_std: float
+    config: Record, interval: Record, load: Record, dt_s: float, charge_std: float
 ) -> None:
-    """Work out the transition and its noise."""
+    """Work out the transition and its noise, over the interval that ends with this load."""
     hours, kept, noise = dt_s / 3600, interval.kept, interval.noise
-    interval.hours, interval.charge = hours, charge
+    interval.hours, interval.charge = hours, load.current_c * hours
+    interval.headway = abs(load.net_c) * hours
     interval.lasting_share = settled(dt_s, LASTING_S)
     kept[SOC] = kept[RESISTANCE] = kept[OFFSET] = kept[GAIN] = 1.0
     kept[BRANCH_V] = 1 - settled(dt_s, config.branch_s)
@@ -57,7 +59,7 @@ def plan_interval(
     noise[LEVEL_V] = config.level_v * math.sqrt(1 - kept[LEVEL_V] ** 2)
     noise[RESISTANCE] = config.resistance_walk * math.sqrt(hours)
     noise[OFFSET] = config.offset_walk_c * math.sqrt(hours)
-    noise[GAIN] = config.capacity_walk * math.sqrt(abs(charge) / 2)
+    noise[GAIN] = config.capacity_walk * math.sqrt(abs(interval.charge) / 2)
 
 
 @compiled
@@ -81,10 +83,9 @@ def predict(model: Record, config: Record, interval: Record, cell: Record, scrat
     hysteresis, kept[HYSTERESIS] = _cross_gap(
         x[HYSTERESIS], doubt, soc_change, model.hysteresis_span
     )
-    # The shape's error is renewed along the curve, and fastest where that is steep.
-    travelled = abs(interval.charge) * (
-        1 / config.shape_span + abs(cell.slope_v) / config.shape_span_v
-    )
+    # The shape's error is renewed along the curve, and fastest where that is steep. Going back
+    # and forth meets the same error again.
+    travelled = interval.headway * (1 / config.shape_span + abs(cell.slope_v) / config.shape_span_v)
     kept[SHAPE] = 1 / (1 + travelled + interval.hours / SHAPE_HOURS)
     interval.noise[SHAPE] = math.sqrt(1 - kept[SHAPE] ** 2)
     for i in range(N):

@@ -2,10 +2,10 @@
 
 import math
 
-from socd.filters.acquire import TRUSTED_EVERY_S, remember, search
+from socd.filters.acquire import TRUSTED_EVERY_S, narrow, remember, search
 from socd.filters.catalogue import Criterion
 from socd.filters.criteria import solve_gain
-from socd.filters.factor import correct
+from socd.filters.factor import correct, shift
 from socd.filters.linearise import linearise, whiten
 from socd.filters.printed import correct_as_printed
 from socd.filters.state import GAIN, HYSTERESIS, RESISTANCE, SOC
@@ -36,7 +36,10 @@ def _track_jitter(cell: Record, innovation_v: float) -> None:
 def keep_physical(cell: Record) -> None:
     """Hold the states within what a cell can be."""
     x = cell.x
-    x[SOC] = min(max(x[SOC], -0.03), 1.01)
+    soc = min(max(x[SOC], -0.03), 1.01)
+    if soc != x[SOC]:
+        # Or the offset and the gain would go on growing to push SOC past its limit.
+        shift(cell, SOC, soc)
     x[HYSTERESIS] = min(max(x[HYSTERESIS], -1.0), 1.0)
     x[RESISTANCE] = min(max(x[RESISTANCE], 0.1), 20.0)
     x[GAIN] = min(max(x[GAIN], 0.7), 4.0)
@@ -104,4 +107,6 @@ def update(
     gain = norm / (1 + norm**2) if first else solve_gain(config, norm, innovation)
     gain *= (1 + norm**2) / (repeats + norm**2)
     correct(cell, scratch.loading, norm, gain, innovation, repeats)
+    if first:
+        narrow(cell, scratch, soc, soc_std)
     return USED

@@ -65,6 +65,8 @@ class Noise(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     # The odds that capacity is within `nominal_ratio` of the rating; likewise of no offset.
     nominal_odds: Level = 2.4
     nominal_ratio: Level = 0.0025
+    # How far wear may have moved the middle of the curve, as a share of the capacity lost.
+    wear_shift: Level = 0.02
 
 
 # On a flat curve such as LiFePO4's a millivolt is worth points of SOC, and a load leaves errors
@@ -79,17 +81,19 @@ FLAT_CURVE_NOISE = Noise(
     history_s=170.0,
     shape_ratio=0.62,
     shape_shift=0.0042,
-    shape_shift_per_c=0.09,
+    shape_shift_per_c=0.15,
     shape_load_ratio=0.018,
     shape_span=0.63,
     shape_span_v=0.17,
     level_v=0.0075,
     slope_span=0.026,
-    hysteresis_walk=0.09,
+    hysteresis_walk=0.2,
     sampling_ratio=0.4,
     offset_c=0.0155,
-    capacity_ratio=0.15,
+    capacity_ratio=0.22,
     resistance_ratio=0.4,
     nominal_odds=3.0,
     nominal_ratio=0.005,
+    # Lost lithium moves the graphite's steps by about half the loss, and lost material not at all.
+    wear_shift=0.2,
 )

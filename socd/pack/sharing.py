@@ -1,8 +1,8 @@
 """What the cells of a pack learn from each other."""
 
 from socd.filters.acquire import begin, forget
-from socd.filters.factor import covariance
-from socd.filters.state import GAIN, OFFSET, SOC, N
+from socd.filters.factor import covariance, shift
+from socd.filters.state import GAIN, OFFSET, SOC
 from socd.jit import compiled
 from socd.model.tables import Record
 
@@ -45,7 +45,4 @@ def share_offset(pack: Record, cells: Record, dt_s: float) -> None:
     for k in range(len(cells) if weights > 0 else 0):
         cell = cells[k]
         if cell.started:
-            gap = total / weights * cell.x[GAIN] - cell.x[OFFSET]
-            share = gap / covariance(cell.root, OFFSET, OFFSET)
-            for i in range(N):
-                cell.x[i] += share * covariance(cell.root, i, OFFSET)
+            shift(cell, OFFSET, total / weights * cell.x[GAIN])

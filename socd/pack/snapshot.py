@@ -17,6 +17,8 @@ Records = NDArray[np.void]
 Snapshot = dict[str, NDArray[Any]]
 
 LONG_AGO_S = 1e6
+# Fields that older states lack. They start as in a new pack.
+ADDED = ("pack.load.net_c", "cell.overrun")
 
 
 def new_cells(count: int) -> Records:
@@ -63,6 +65,8 @@ def read_snapshot(snapshot: Mapping[str, NDArray[Any]]) -> tuple[Records, Record
         raise InputError(f"the saved state holds {count} cells")
     pack, cells = new_pack(), new_cells(count)
     for key, view in (*_fields("pack", pack), *_fields("cell", cells)):
+        if key in ADDED and key not in snapshot:
+            continue
         if key not in snapshot or np.shape(snapshot[key]) != view.shape:
             raise InputError(f"the saved state lacks `{key}`, or has it in another shape")
         view[...] = snapshot[key]

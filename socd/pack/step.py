@@ -2,12 +2,19 @@
 
 import math
 
-from socd.filters.acquire import UNKNOWN_STD, begin, forget, unlearn
+from socd.filters.acquire import (
+    UNKNOWN_STD,
+    begin,
+    doubt_the_count,
+    forget,
+    keep_between_ends,
+    unlearn,
+)
 from socd.filters.catalogue import Criterion
 from socd.filters.predict import plan_interval, predict
 from socd.filters.state import SOC
 from socd.filters.supervise import STILL_S
-from socd.filters.update import LOST, SINGULAR, STUCK, keep_physical, update
+from socd.filters.update import LOST, SINGULAR, STUCK, USED, keep_physical, update
 from socd.jit import entry_point, inlined
 from socd.model.circuit import advance_load, at_temperature
 from socd.model.tables import Floats, Record
@@ -16,7 +23,7 @@ from socd.pack.outage import bridge_outage
 from socd.pack.sharing import lend_soc, share_offset
 from socd.pack.state import CURRENT, SINGULAR_UPDATE, STUCK_VOLTAGE, TIME
 from socd.pack.summary import summarise
-from socd.pack.watch import watch_charge, watch_sign
+from socd.pack.watch import is_overrun, watch_charge, watch_sign
 
 # The first current has flowed for at least this long.
 ONSET_S = 0.3
@@ -39,9 +46,9 @@ def _advance_shared(
     pack.time_s = row[TIME]
     # Between two samples the current may have changed at any moment.
     doubt_c = config.sampling_ratio * abs(current_c - load.current_c)
-    plan_interval(config, work.interval, dt_s, current_c * dt_s / 3600, doubt_c * dt_s / 3600)
     work.load_before = load
     advance_load(model, load, ONSET_S if first else dt_s, current_c, pack.temperature_c)
+    plan_interval(config, work.interval, load, dt_s, doubt_c * dt_s / 3600)
     if first:
         work.load_before = load
     return float(dt_s)
@@ -70,11 +77,17 @@ def _use_voltage(
     outcome = update(model, config, load, cell, scratch, volts, since_s, skew_v, lone, printed)
     work.rejected[STUCK_VOLTAGE] += outcome == STUCK and cell.still_s > STILL_S
     work.rejected[SINGULAR_UPDATE] += outcome == SINGULAR
+    filtering = config.criterion != Criterion.NOTHING
+    if filtering and outcome == USED and is_overrun(model, load, cell, volts, since_s):
+        doubt_the_count(config, cell)
+        outcome = LOST
     if outcome == LOST:
         unlearn(config, cell)
         forget(model, config, load, cell, scratch, UNKNOWN_STD)
-    elif config.criterion != Criterion.NOTHING:
+    elif filtering:
         watch_charge(model, pack, cell, scratch, volts, since_s)
+        if cell.acquired:
+            keep_between_ends(cell, scratch)
     watch_sign(pack, cell, volts, load.current_c, since_s, voters)
     cell.voltage_v, cell.voltage_s, cell.voltage_c = volts, cell.pending_s, load.current_c
     cell.pending_v = math.nan

@@ -3,9 +3,10 @@
 import math
 
 from socd.filters.factor import covariance, observe, widen
+from socd.filters.linearise import TOP_SOC
 from socd.filters.state import RESISTANCE, SOC, N
 from socd.jit import compiled
-from socd.model.circuit import cell_voltage_v
+from socd.model.circuit import overpotential_v, rest_v
 from socd.model.tables import Record
 
 # A charge is complete when the current has tapered, with the voltage still that of a full cell.
@@ -13,11 +14,20 @@ FULL_SOC, FULL_STD = 0.99, 0.01
 TAPER_C = 0.06
 TRICKLE_C = 0.002
 FULL_S = 60.0
+MAX_OVERRUN = 0.1
 
 SIGN_STEP_C = 0.03
 SIGN_RATE = 0.02
 SIGN_PAIR_S = 10.0
 WRONG_SIGN_SCORE = -0.4
+
+
+@compiled
+def _full_v(model: Record, load: Record, resistance_ratio: float) -> float:
+    """The voltage of a full cell. What a discharge has left behind must not lower it."""
+    soc = FULL_SOC - min(load.surface_lead, 0.0)
+    overpotential = max(overpotential_v(model, load, soc)[0], 0.0)
+    return rest_v(model, load, soc, 1.0) + resistance_ratio * overpotential
 
 
 @compiled
@@ -29,7 +39,7 @@ def watch_charge(
     if not tapered or cell.suspect or cell.still_s > 3600 or (cell.sudden and cell.disagreed > 0):
         cell.full_s = 0.0
         return
-    if voltage_v < cell_voltage_v(model, pack.load, FULL_SOC, 1.0, cell.x[RESISTANCE]):
+    if voltage_v < _full_v(model, pack.load, cell.x[RESISTANCE]):
         cell.full_s = max(cell.full_s - dt_s, 0.0)
         return
     cell.full_s += dt_s
@@ -43,6 +53,19 @@ def watch_charge(
         scratch.noise[SOC] = math.sqrt(max(short**2 - covariance(cell.root, SOC, SOC), 0.0))
         widen(cell, scratch)
         observe(cell, scratch, SOC, FULL_SOC, FULL_STD)
+
+
+@compiled
+def is_overrun(model: Record, load: Record, cell: Record, voltage_v: float, dt_s: float) -> bool:
+    """Whether a cell that is taken for full has gone on charging as only an emptier one can.
+
+    So near the steep top the model explains any voltage, and no reading alone disagrees.
+    """
+    if cell.x[SOC] < TOP_SOC:
+        cell.overrun = 0.0
+    elif load.current_c > TAPER_C and voltage_v < _full_v(model, load, cell.x[RESISTANCE]):
+        cell.overrun += load.current_c * min(dt_s, FULL_S) / 3600
+    return bool(cell.overrun > MAX_OVERRUN)
 
 
 @compiled

@@ -6,7 +6,7 @@ import pytest
 from numba.core.runtime import _nrt_python as runtime
 
 from socd.filters.catalogue import FILTERS
-from socd.model.settings import Kernel
+from socd.model.settings import FILTER_NAMES, Kernel
 from socd.pack.estimator import PackEstimator
 from tests.support.reference_rig import CURVED_V, KNOTS, OHMS, synthetic_cell
 
@@ -17,6 +17,10 @@ def cycling(rows, dt_s=1.0, noise_v=0.001):
     soc = 0.6 + np.cumsum(current_a) * dt_s / 3600
     volts = np.interp(soc, KNOTS, CURVED_V) + OHMS * current_a
     return (time_s, current_a, volts + np.random.default_rng(0).normal(0, noise_v, rows)), soc
+
+
+def test_a_profile_may_hold_a_kernel_for_every_filter_and_no_other():
+    assert tuple(FILTERS) == FILTER_NAMES
 
 
 @pytest.mark.parametrize("name", FILTERS)

@@ -56,11 +56,11 @@ def test_doubt_grows_with_time_and_not_with_the_sampling_rate():
     ],
 )
 def test_measurement_update_equals_the_reference(name, omega, bound):
-    """Up to the widest prior whose points are not drawn in to MAX_REACH."""
+    """Up to the widest prior that is linearised at the cubature points."""
     kernel = kernel_for(synthetic_cell(kernel={name: KERNEL}), name)
     kappa = UNSCENTED_KAPPA if name == "ukf" else 0.0
     for seed, (soc_std, error_v) in enumerate(
-        [(0.002, 0.001), (0.002, -0.02), (0.002, 0.1), (0.02, -0.01), (0.02, 0.04), (0.06, 0.1)]
+        [(0.002, 0.001), (0.002, -0.02), (0.002, 0.1), (0.01, -0.01), (0.01, 0.04), (0.014, 0.06)]
     ):
         rig = Rig(name, KERNEL, seed=seed, soc_std=soc_std)
         volts = rig.measure(rig.x) + error_v
@@ -103,6 +103,17 @@ def test_linear_limit_with_a_wide_gaussian_kernel_is_the_kalman_filter(name, rep
         rig.update(rig.measure(kalman.x) + error_v, NOISE.white_s / repeats)
         kalman.update(h @ kalman.x + error_v, repeats * NOISE_V**2, h[None])
     assert_same(rig, kalman.x, kalman.P, 1e-6)
+
+
+@pytest.mark.parametrize("soc_std", [0.02, 0.1, 0.4])
+def test_a_wide_prior_on_a_straight_curve_is_the_kalman_filter(soc_std):
+    rig, kalman = Rig("srckf", ocv_v=STRAIGHT_V, soc_std=soc_std), KalmanFilter(N, 1)
+    # Near full, where the points cannot lie evenly about the mean.
+    rig.x[SOC] = 0.9
+    kalman.x, kalman.P, h = rig.x.copy(), rig.covariance, slopes(rig.measure, rig.x)
+    rig.update(rig.measure(rig.x) - 0.02)
+    kalman.update(h @ kalman.x - 0.02, NOISE_V**2, h[None])
+    assert_same(rig, kalman.x, kalman.P, 1e-4)
 
 
 def test_a_wide_prior_takes_its_first_sample():

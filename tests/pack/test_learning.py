@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from socd.model.response import terminal_voltage
 from socd.pack.estimator import PackEstimator
-from tests.support.reference_packs import HOUR_S, LFP, NMC, cycles, rms, scripted, simulated
+from socd.simulation.sensors import Sensors
+from tests.support.reference_packs import HOUR_S, LFP, NMC, cycles, known, rms, scripted, simulated
 
 
 def test_the_band_holds_the_truth(cell):
@@ -30,6 +32,26 @@ def test_on_the_plateau_the_band_widens_and_the_estimate_stays():
     assert np.abs(result["soc"] - trace.soc).max() < 0.03
 
 
+@pytest.mark.parametrize("soc", [0.4, 0.5, 0.6, 0.7, 0.8])
+def test_solar_days_that_start_on_the_plateau_are_not_pushed_off_it(soc):
+    sensors = Sensors(current_offset_a=0.2, current_step_a=0.1, voltage_noise_v=0.001)
+    options, in_band = {"capacity_ah": 100, "load": "solar", "initial_soc": soc}, []
+    for seed in range(4):
+        trace = simulated(LFP, 24 * HOUR_S, rate_hz=1 / 20, sensors=sensors, seed=seed, **options)
+        result = trace.run(PackEstimator(LFP, capacity_ah=100))
+        error = result["soc"] - trace.soc
+        assert rms(error[len(error) // 2 :]) < 0.03
+        in_band.append(np.abs(error) <= 2 * result["soc_std"])
+    assert np.mean(in_band) > 0.85
+
+
+def test_resting_above_the_curves_top_teaches_no_offset():
+    time_s = np.arange(1800.0)
+    result = PackEstimator(LFP, initial_soc=0.7).run(time_s, 0.0, 3.62 + 1e-4 * (time_s % 2), 5.0)
+    assert result["soc"][-1] > 0.99
+    assert abs(result["current_offset_a"][-1]) < 0.01 * LFP.capacity_ah
+
+
 @pytest.mark.parametrize("resistance", [0.5, 2.0])
 @pytest.mark.parametrize("ocv_error_v", [-0.01, 0.01])
 def test_a_profile_scaled_to_other_cells(cell, resistance, ocv_error_v):
@@ -38,8 +60,6 @@ def test_a_profile_scaled_to_other_cells(cell, resistance, ocv_error_v):
     trace = trace._replace(current_a=scale * trace.current_a, volts=trace.volts + ocv_error_v)
     estimator = PackEstimator(cell, capacity_ah=100)
     error = rms(trace.rows(stop=-1).error(estimator))
-    if cell is LFP and 0.03 <= error < 0.05:
-        pytest.xfail("on LiFePO4 an OCV that is 10 mV off costs up to 5 points")
     assert error < 0.03
     estimate = trace.rows(-1).finish(estimator)
     assert estimate.cells.resistance_ratio == approx(resistance, rel=0.15)
@@ -52,9 +72,6 @@ def test_the_current_offset_is_learned(cell, offset_c):
     trace, offset_a = scripted(cell, cycles(6, 0.85), [0.99] * 3), offset_c * cell.capacity_ah
     estimate = trace._replace(current_a=trace.current_a + offset_a).finish(PackEstimator(cell))
     assert estimate.current_offset_a == approx(offset_a, rel=0.2)
-    if cell is LFP:
-        assert estimate.soc == approx(trace.soc[-1], abs=0.04)
-        pytest.xfail("on LiFePO4 the offset's band is too narrow, and SOC is up to 4 points off")
     assert estimate.current_offset_a == approx(offset_a, abs=3 * estimate.current_offset_std_a)
     assert estimate.current_offset_std_a < abs(offset_a) / 3
     assert estimate.soc == approx(trace.soc[-1], abs=0.02)
@@ -69,6 +86,13 @@ def test_capacity_and_resistance_are_learned_for_each_cell(cell):
     assert (np.abs(cells.capacity_ah - true_ah) < 3 * cells.capacity_std_ah).all()
     assert cells.resistance_ratio == approx(resistances, rel=0.1)
     assert estimate.soh == approx(0.8, abs=0.03)
+
+
+def test_leaving_full_teaches_nothing_of_capacity():
+    """A real cell leaves the steep top faster or slower than its profile."""
+    trace = scripted(LFP, np.repeat([0.0, -0.45], [300, 400]), [1.0], capacities=0.6)
+    estimate = trace.finish(PackEstimator(LFP, initial_soc=1.0, initial_soc_std=0.001))
+    assert estimate.soh == approx(1, abs=0.03)
 
 
 def test_a_healthy_cell_and_sensor_stay_nominal(cell):
@@ -94,6 +118,18 @@ def test_a_completed_charge_is_recognised_until_the_pack_is_used(cell):
     assert not result["charge_complete"][trace.soc < 0.96].any()
     assert result["charge_complete"][-901]
     assert result["soc"][-901] > 0.98
+
+
+@pytest.mark.parametrize("temperature_c", [-10.0, 25.0])
+def test_a_trickle_after_a_heavy_discharge_is_no_completed_charge(temperature_c):
+    """The voltage of a cell at 85 % is then above the sagging one of a full cell's model."""
+    current_c = np.concatenate([np.zeros(60), np.full(500, -1.0), [3.0] * 30, [0.01] * 600])
+    time_s, soc = np.arange(len(current_c)), 0.97 + np.cumsum(current_c) / HOUR_S
+    current_a = current_c * LFP.capacity_ah
+    volts = terminal_voltage(LFP, time_s, current_a, soc, temperature_c)
+    volts += 0.02 * (time_s > 590) + 1e-4 * (time_s % 2)
+    result = known(LFP, 0.97).run(time_s, current_a, volts, temperature_c)
+    assert not result["charge_complete"].any()
 
 
 def test_a_weak_charger_is_no_completed_charge(cell):

@@ -32,6 +32,13 @@ def test_a_confident_error_on_the_plateau_is_gone_after_a_cycle():
     assert rms(error[-HOUR_S:]) < 0.04
 
 
+def test_a_wrong_start_that_was_taken_for_wear_is_unlearned_at_the_next_charge():
+    trace, estimator = simulated(LFP, 12 * HOUR_S, initial_soc=0.6), known(LFP, 0.85)
+    estimate = trace.finish(estimator)
+    assert estimate.soh == approx(1, abs=0.06)
+    assert abs(estimate.current_offset_a) < 0.01 * LFP.capacity_ah
+
+
 @pytest.mark.parametrize("signs", [[1], [-1], [1, -1]], ids=["up", "down", "both"])
 @pytest.mark.parametrize("length_s", [5, 120])
 def test_a_burst_of_spikes_moves_nothing(cell, signs, length_s):

@@ -25,15 +25,15 @@ OHMS, GAP_V, SPAN, NOISE_V = 0.03, 0.01, 0.2, 0.005
 APART_S = 1e3
 # What sizes a reading's noise from the load, or smooths the curve, is no part of the algebra.
 _OFF = dict.fromkeys(("load_ratio", "shape_shift", "shape_shift_per_c", "shape_load_ratio"), 1e-12)
-NOISE = Noise(voltage_v=NOISE_V, shape_ratio=1.0, slope_span=1e-5, **_OFF)
+NOISE = Noise(voltage_v=NOISE_V, shape_ratio=1.0, slope_span=1e-5, wear_shift=1e-12, **_OFF)
 MEAN = np.array([0.5, 0.1, 0.002, 0.3, -0.001, 1.1, 0.003, 1.05])
-STD = np.array([0.02, 0.1, 0.003, 0.5, 0.002, 0.1, 0.01, 0.1])
+STD = np.array([0.012, 0.1, 0.003, 0.5, 0.002, 0.1, 0.01, 0.1])
 
 
 @entry_point
 def _predict(models, configs, loads, intervals, cells, scratches, dt_s, current_c):
     advance_load(models[0], loads[0], dt_s, current_c, 25.0)
-    plan_interval(configs[0], intervals[0], dt_s, current_c * dt_s / 3600, 0.0)
+    plan_interval(configs[0], intervals[0], loads[0], dt_s, 0.0)
     predict(models[0], configs[0], intervals[0], cells[0], scratches[0])
 
 
@@ -80,7 +80,7 @@ def synthetic_cell(ocv_v=CURVED_V, **fields):
 class Rig:
     """Starts from a seeded, fully correlated prior."""
 
-    def __init__(self, name="gmmee-srckf", kernel=None, ocv_v=CURVED_V, seed=0, soc_std=0.02):
+    def __init__(self, name="gmmee-srckf", kernel=None, ocv_v=CURVED_V, seed=0, soc_std=STD[0]):
         profile = synthetic_cell(ocv_v, noise=NOISE, kernel={name: kernel or Kernel()})
         self._model, self._config = build_model(profile), build_config(profile, name, 0.0)
         self._load, self._interval = np.zeros(1, LOAD), np.zeros(1, INTERVAL)
