@@ -1,6 +1,7 @@
 """Files that release 0.1 wrote. Every later release must open them, so never make them again.
 
-They come from the demo's log: the state after 150 rows, and the last 50 of those as a recording.
+Two come from the demo's log: the state after 150 rows, and the last 50 of those as a recording.
+The profile is that release's a123-26650.
 """
 
 import shutil
@@ -12,6 +13,7 @@ import pytest
 from socd.daemon.recording.lines import Header
 from socd.daemon.recording.playback import take_up
 from socd.model.profile import load_profile
+from socd.model.response import terminal_voltage
 from socd.pack.estimator import PackEstimator
 from socd_drivers.sample import Sample
 
@@ -33,6 +35,13 @@ def test_the_recording_replays(replay):
     estimates = replay(RECORDING)
     assert [estimate.time_s for estimate in estimates] == [n / 10 for n in range(100, 150)]
     assert estimates[-1].soc == pytest.approx(TRUE_SOC, abs=0.03)
+
+
+def test_the_profile_gives_the_voltages_that_it_gave():
+    profile = load_profile(FOLDER / "cell.toml")
+    volts = terminal_voltage(profile, [0, 60, 600], [0, -5, 2.5], [0.6, 0.57, 0.7], 10)
+    assert volts == pytest.approx([3.297449, 3.134577, 3.440443], abs=1e-6)
+    assert profile.noise.branch_ratio == 0.9
 
 
 def test_the_recorded_state_is_taken_up():
