@@ -11,7 +11,8 @@ run: .venv/demo.stamp
 test: lint
 	@# Compile once, or every test process would at the same time.
 	$(BIN)/python -c "import socd; socd.PackEstimator(socd.load_profile('samsung-30t'))"
-	$(BIN)/pytest -n auto --dist worksteal
+	@# Many tests wait on a daemon or a broker, so there are more workers than cores.
+	$(BIN)/pytest -n $$(($$(nproc) + 1)) --dist worksteal
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check
