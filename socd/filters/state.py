@@ -49,7 +49,7 @@ CELL = np.dtype(
         ("disagreed", "f8"),
         ("distrust_s", "f8"),
         ("full_s", "f8"),
-        # The charge taken, in capacities, while the estimate was full and the voltage was not.
+        # The net charge taken, in capacities, while the estimate was full and the voltage was not.
         ("overrun", "f8"),
         ("sudden", "?"),
         ("lively", "?"),

@@ -61,10 +61,11 @@ def is_overrun(model: Record, load: Record, cell: Record, voltage_v: float, dt_s
 
     So near the steep top the model explains any voltage, and no reading alone disagrees.
     """
-    if cell.x[SOC] < TOP_SOC:
+    if cell.x[SOC] < TOP_SOC or voltage_v >= _full_v(model, load, cell.x[RESISTANCE]):
         cell.overrun = 0.0
-    elif load.current_c > TAPER_C and voltage_v < _full_v(model, load, cell.x[RESISTANCE]):
-        cell.overrun += load.current_c * min(dt_s, FULL_S) / 3600
+    elif not 0 < load.current_c < TAPER_C:
+        # A trickle may be the sensor's offset, or a balancer's current.
+        cell.overrun = max(cell.overrun + load.current_c * min(dt_s, FULL_S) / 3600, 0.0)
     return bool(cell.overrun > MAX_OVERRUN)
 
 

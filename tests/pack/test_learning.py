@@ -132,6 +132,13 @@ def test_a_trickle_after_a_heavy_discharge_is_no_completed_charge(temperature_c)
     assert not result["charge_complete"].any()
 
 
+def test_shallow_cycles_just_below_full_reopen_nothing(cell):
+    current_c = np.append(np.zeros(60), np.tile(np.repeat([-0.3, 0.3], 30), 120))
+    result = scripted(cell, current_c, [0.975]).run(known(cell, 0.975))
+    assert result["soc_std"].max() < 0.025
+    assert np.diff(result["current_offset_std_a"]).max() < 0.001 * cell.capacity_ah
+
+
 def test_a_weak_charger_is_no_completed_charge(cell):
     trace = scripted(cell, np.full(2 * HOUR_S, 0.03), [0.85])
     assert not trace.run(PackEstimator(cell))["charge_complete"].any()
