@@ -33,13 +33,14 @@ def _track_jitter(cell: Record, innovation_v: float) -> None:
 
 
 @compiled
-def keep_physical(cell: Record) -> None:
-    """Hold the states within what a cell can be."""
+def keep_physical(cell: Record, corrected: bool) -> None:
+    """Hold the states within what a cell can be. `corrected` says that a voltage moved them."""
     x = cell.x
     soc = min(max(x[SOC], -0.03), 1.01)
-    if soc != x[SOC]:
+    if corrected and soc != x[SOC]:
         # Or the offset and the gain would go on growing to push SOC past its limit.
         shift(cell, SOC, soc)
+    x[SOC] = soc
     x[HYSTERESIS] = min(max(x[HYSTERESIS], -1.0), 1.0)
     x[RESISTANCE] = min(max(x[RESISTANCE], 0.1), 20.0)
     x[GAIN] = min(max(x[GAIN], 0.7), 4.0)

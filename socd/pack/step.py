@@ -120,7 +120,7 @@ def _advance_cells(
             _use_voltage(model, config, pack, cell, work, dt_s, len(cells), printed)
             # A voltage that fits no SOC is no start.
             cell.started = told or cell.acquired or not fresh
-        keep_physical(cell)
+        keep_physical(cell, waiting and config.criterion != Criterion.NOTHING)
         if cell.acquired and cell.x[SOC] > UNUSED_SOC:
             pack.load.guessed_s = 0.0
         agreeing += cell.heard and cell.disagreed == 0

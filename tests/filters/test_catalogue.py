@@ -19,6 +19,14 @@ def cycling(rows, dt_s=1.0, noise_v=0.001):
     return (time_s, current_a, volts + np.random.default_rng(0).normal(0, noise_v, rows)), soc
 
 
+@pytest.mark.parametrize("name", ["counting", "gmmee-srckf"])
+def test_counting_past_full_without_a_voltage_teaches_nothing(name):
+    current_a = np.repeat([1.0, -1.0], [1800, 1818])
+    estimator = PackEstimator(synthetic_cell(), initial_soc=0.7, filter=name)
+    result = estimator.run(np.arange(len(current_a)), current_a, np.full(len(current_a), np.nan))
+    assert (result["soc"][-1], result["soh"][-1]) == pytest.approx((0.505, 1), abs=0.001)
+
+
 def test_a_profile_may_hold_a_kernel_for_every_filter_and_no_other():
     assert tuple(FILTERS) == FILTER_NAMES
 
