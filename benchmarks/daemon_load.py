@@ -35,7 +35,7 @@ save_interval_s = 30
 mqtt = {{ url = "{url}", interval_s = 0.1, per_cell = true }}
 http.per_cell = true
 """
-QUIET = "allow_anonymous true\nlog_type error"
+SILENT_BROKER = "allow_anonymous true\nlog_type error"
 USUAL = 'state_dir = "state"\nmqtt.url = "{url}"'
 # A real BMS takes none of the gateway's processor. The simulator takes 25 ms once a minute, so it
 # rests this long after sending, while the daemon steps.
@@ -92,7 +92,7 @@ def small_pack(cells: int = 16, duration_s: float = 60.0) -> Footprint:
 def start_up_s(cached_runs: int = 5) -> tuple[float, float]:
     """From starting the command to an estimate on /metrics: cold, then the median when cached."""
     times_s = []
-    with tempfile.TemporaryDirectory() as folder, Broker(Path(folder), QUIET) as broker:
+    with tempfile.TemporaryDirectory() as folder, Broker(Path(folder), SILENT_BROKER) as broker:
         environment = os.environ | {"NUMBA_CACHE_DIR": folder}
         for _ in range(1 + cached_runs):
             started_s = time.monotonic()
@@ -118,7 +118,7 @@ def help_s(runs: int = 11) -> float:
 def _daemon(settings: str) -> Iterator[tuple[Daemon, PseudoTerminal]]:
     link = PseudoTerminal()
     link.open()
-    with tempfile.TemporaryDirectory() as folder, Broker(Path(folder), QUIET) as broker:
+    with tempfile.TemporaryDirectory() as folder, Broker(Path(folder), SILENT_BROKER) as broker:
         config = Path(folder, "socd.toml")
         config.write_text(settings.format(url=broker.url))
         with Daemon("-c", config, "--serial", link.name, *CELL) as daemon:

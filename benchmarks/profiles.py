@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from socd.calibration.fit.identify import identify
 from socd.calibration.fit.quality import report
-from socd.calibration.fit.runs import make_run
+from socd.calibration.fit.runs import Run, make_run
 from socd.model.profile import SHIPPED, save_profile
 from socd_drivers.logs import Log, LogOptions, read_log, read_parts
 
@@ -66,15 +66,20 @@ CELLS = {
 }
 
 
+def runs_of(name: str, data: Path) -> list[Run]:
+    """What the shipped profile of this name is fitted to."""
+    logs, _, _ = CELLS[name]
+    return [run for label, log in logs(data) if (run := make_run(label, log))]
+
+
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(list(CELLS)))
 @click.option("--data", required=True, type=click.Path(exists=True, path_type=Path))
 def main(names: tuple[str, ...], data: Path) -> None:
     """Fit the named profiles, or all of them."""
     for name in names or CELLS:
-        logs, capacity_ah, credit = CELLS[name]
-        runs = [run for label, log in logs(data) if (run := make_run(label, log))]
-        profile, fitted = identify(runs, name, capacity_ah)
+        _, capacity_ah, credit = CELLS[name]
+        profile, fitted = identify(runs_of(name, data), name, capacity_ah)
         save_profile(replace(profile, credit=credit), SHIPPED / f"{name}.toml")
         click.echo(report(profile, fitted))
 

@@ -1,1 +1,1 @@
-"""The search behind the two default sets of noise settings. See docs/profiles.md."""
+"""A search over the noise settings, on held-out logs. See docs/profiles.md."""

@@ -1,7 +1,7 @@
 """Search for default noise settings: python -m benchmarks.noise CELL --data FOLDER.
 
-It starts from the shipped profile's settings and prints what it found. The sloping set in
-socd/model/settings.py comes from samsung-30t, and the flat one from a123-26650.
+It starts from the shipped profile's settings and prints what it found. samsung-30t stands
+for the sloping set in socd/model/settings.py, and a123-26650 for the flat one.
 """
 
 from collections.abc import Sequence

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.ninety_days import cache, cells, score, service
-from benchmarks.profiles import CELLS
+from benchmarks.profiles import runs_of
 from socd.calibration.evaluate.cases import Case
 from socd.calibration.evaluate.faults import Fault, parse_fault
 from socd.calibration.evaluate.trial import Trial
@@ -177,9 +177,7 @@ def _ninety_days() -> Iterator[Entry]:
 
 def entries_for(name: str, profile: CellProfile, data: Path) -> list[Entry]:
     """`profile` is the shipped one of that name, which the simulations follow."""
-    logs, capacity_ah, _ = CELLS[name]
-    runs = [run for label, log in logs(data) if (run := make_run(label, log))]
-    entries = [*_held_out(name, runs, capacity_ah), *_other_makes(profile)]
+    entries = [*_held_out(name, runs_of(name, data), profile.capacity_ah), *_other_makes(profile)]
     if name == "a123-26650":
         entries += [*_first_discharges(profile), *_solar_days(profile), *_ninety_days()]
     return entries

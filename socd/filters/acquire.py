@@ -150,7 +150,7 @@ def search(
 
 @compiled
 def narrow(cell: Record, scratch: Record, soc: float, soc_std: float) -> None:
-    """Take on what the search found beyond a linear update: where a plateau ends."""
+    """Give SOC this mean and deviation, if they are clearly surer than its own."""
     variance = covariance(cell.root, SOC, SOC)
     if variance > 1.2 * soc_std**2:
         # The one reading of SOC that leads from this mean and variance to those.

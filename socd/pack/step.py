@@ -105,6 +105,7 @@ def _advance_cells(
 ) -> None:
     """Count the charge for every cell, and use every voltage that waits."""
     told, agreeing = not math.isnan(work.initial_soc), 0
+    filtering = config.criterion != Criterion.NOTHING
     for k in range(len(cells)):
         cell = cells[k]
         waiting, fresh = not math.isnan(cell.pending_v), not cell.started
@@ -114,13 +115,13 @@ def _advance_cells(
             begin(config, cell, work.initial_soc if told else 0.5)
             std = work.initial_soc_std if told else 4 * UNKNOWN_STD
             forget(model, config, pack.load, cell, work.scratch, std)
-            cell.acquired = told and config.criterion == Criterion.NOTHING
+            cell.acquired = told and not filtering
             cell.borrowed = cell.borrowed and not cell.heard
         if waiting:
             _use_voltage(model, config, pack, cell, work, dt_s, len(cells), printed)
             # A voltage that fits no SOC is no start.
             cell.started = told or cell.acquired or not fresh
-        keep_physical(cell, waiting and config.criterion != Criterion.NOTHING)
+        keep_physical(cell, waiting and filtering)
         if cell.acquired and cell.x[SOC] > UNUSED_SOC:
             pack.load.guessed_s = 0.0
         agreeing += cell.heard and cell.disagreed == 0

@@ -23,9 +23,11 @@ STRAIGHT_V = 3.2 + KNOTS
 OHMS, GAP_V, SPAN, NOISE_V = 0.03, 0.01, 0.2, 0.005
 # Long enough for two readings to share no error.
 APART_S = 1e3
-# What sizes a reading's noise from the load, or smooths the curve, is no part of the algebra.
-_OFF = dict.fromkeys(("load_ratio", "shape_shift", "shape_shift_per_c", "shape_load_ratio"), 1e-12)
-NOISE = Noise(voltage_v=NOISE_V, shape_ratio=1.0, slope_span=1e-5, wear_shift=1e-12, **_OFF)
+# What sizes a doubt from the load or from wear, or smooths the curve, is no part of the algebra.
+_OFF = dict.fromkeys(
+    ("load_ratio", "shape_shift", "shape_shift_per_c", "shape_load_ratio", "wear_shift"), 1e-12
+)
+NOISE = Noise(voltage_v=NOISE_V, shape_ratio=1.0, slope_span=1e-5, **_OFF)
 MEAN = np.array([0.5, 0.1, 0.002, 0.3, -0.001, 1.1, 0.003, 1.05])
 STD = np.array([0.012, 0.1, 0.003, 0.5, 0.002, 0.1, 0.01, 0.1])
 
