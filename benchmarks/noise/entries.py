@@ -23,14 +23,12 @@ from socd.calibration.fit.runs import Run, make_run
 from socd.model.profile import CellProfile
 from socd.model.response import terminal_voltage
 from socd.model.tables import ROOM_C
-from socd.simulation.sensors import Sensors
 from socd_drivers.logs import read_log
-from tests.support.reference_packs import Trace, cycles, scripted, simulated
+from tests.support.reference_packs import Trace, first_discharge, other_make, solar_day
 
 LOWEST_SOC = 0.1
 # A start that is next to unknown.
 UNTOLD = Fault(name="untold", start_error=0.2, start_std=1.0)
-SOLAR_SENSORS = Sensors(current_offset_a=0.2, current_step_a=0.1, voltage_noise_v=0.001)
 # The ninety days are thinned to one voltage in this many seconds.
 THINNED_S = 30
 
@@ -128,28 +126,20 @@ def _synthetic(name: str, trace: Trace, capacity_ah: float) -> Case:
 
 
 def _other_makes(profile: CellProfile) -> Iterator[Entry]:
-    """The profile scaled to 100 Ah, with its resistance and its OCV wrong."""
     for resistance, error_v in ((0.5, -0.01), (2.0, 0.01), (0.5, 0.01), (2.0, -0.01)):
-        trace = scripted(profile, cycles(3, 0.85), [0.99], resistances=resistance)
-        current_a = trace.current_a * 100 / profile.capacity_ah
-        trace = trace._replace(current_a=current_a, volts=trace.volts + error_v)
+        trace = other_make(profile, resistance, error_v)
         yield Entry(profile, Trial(_synthetic("other make", trace, 100.0), UNTOLD), 2.0)
 
 
 def _first_discharges(profile: CellProfile) -> Iterator[Entry]:
-    """Worn cells on a light load, which stay long on the top plateau where wear does not show."""
     for capacity, level_v in itertools.product((0.7, 0.8), (-0.005, 0.01)):
-        seconds = np.arange(0, 0.85 * capacity * 36000, 5.0)
-        current_c = (-0.1 + 0.3 * np.sin(seconds / 20)) * (seconds > 300)
-        trace = scripted(profile, current_c, [1.0], capacity, 1 / capacity, dt_s=5.0)
-        case = _synthetic("worn", trace._replace(volts=trace.volts + level_v), profile.capacity_ah)
+        case = _synthetic("worn", first_discharge(profile, capacity, level_v), profile.capacity_ah)
         yield Entry(profile, Trial(case, parse_fault("known-start")), 4.0)
 
 
 def _solar_days(profile: CellProfile) -> Iterator[Entry]:
     for seed, soc in enumerate((0.35, 0.45, 0.55, 0.6, 0.65, 0.8)):
-        options = {"capacity_ah": 100, "load": "solar", "initial_soc": soc, "seed": seed}
-        trace = simulated(profile, 86400, rate_hz=1 / 20, sensors=SOLAR_SENSORS, **options)
+        trace = solar_day(profile, soc, seed)
         yield Entry(profile, Trial(_synthetic("solar day", trace, 100.0), UNTOLD, seed), 6.0, 0.6)
 
 

@@ -32,6 +32,8 @@ MIN_SLOPE_SPAN = 0.003
 HEAVY_V = 1.0
 BUSY_C, STEADY_SHARE = 0.5, 0.2
 TOP_SOC = 0.96
+# How far off a flat curve's knee may be, in multiples of the way down from full.
+KNEE_RATIO = 15.0
 
 
 @compiled
@@ -92,6 +94,19 @@ def shape_error_v(model: Record, config: Record, load: Record, soc: float, slope
 
 
 @compiled
+def _top_shift(model: Record, config: Record, load: Record, soc: float) -> float:
+    """How far along SOC the top of the curve may be off, on the way down from full.
+
+    That depends on the load, the cell and how the charge ended. Taken at its word, the first
+    point of even a light discharge would set capacity and resistance.
+    """
+    shift = config.shape_shift_per_c * STEADY_SHARE * max(-load.current_c, 0.0)
+    if model.flat and min(load.current_c, load.net_c) < 0:
+        shift += KNEE_RATIO * max(1 - soc, 0.0)
+    return float(shift)
+
+
+@compiled
 def linearise(
     model: Record,
     config: Record,
@@ -125,10 +140,8 @@ def linearise(
     jacobian[RESISTANCE] = overpotential
     jacobian[OFFSET] = -at_temperature(model.quick_volts_per_c, load)
     jacobian[GAIN] = 0.0
-    if soc > TOP_SOC and load.current_c < 0:
-        # How fast the voltage leaves the top depends on the load and on how the charge ended.
-        # Taken at its word, the first point of a discharge would set capacity and resistance.
-        unexplained += (config.shape_shift_per_c * STEADY_SHARE * load.current_c * slope) ** 2
+    if soc > TOP_SOC:
+        unexplained += (_top_shift(model, config, load, soc) * slope) ** 2
     voltage_v = mean_v + slope * (x[SOC] - soc)
     for i in range(BRANCH_V, N):
         voltage_v += jacobian[i] * x[i]

@@ -25,6 +25,7 @@ DEFAULT_ERROR_V = 0.01
 # Branches slower than this still hold the past when the current has changed.
 SLOW_S = 15.0
 MAX_CHILL = 4.0
+FLAT_V = 0.15
 
 MODEL = np.dtype(
     [
@@ -47,6 +48,7 @@ MODEL = np.dtype(
         ("heating_k", "f8", (2,)),
         ("lowest_v", "f8"),
         ("highest_v", "f8"),
+        ("flat", "?"),
     ],
     align=True,
 )
@@ -54,6 +56,12 @@ MODEL = np.dtype(
 _TEMPERATURES = COLDEST_C + DEGREES_PER_ROW * np.arange(ROWS)
 _OCV_SOC = LOWEST_SOC + OCV_STEP * np.arange(OCV_POINTS)
 _SOC = SOC_STEP * np.arange(SOC_POINTS)
+
+
+def is_flat(soc: Floats, volts: Floats) -> bool:
+    """Whether the middle of this OCV curve says little about SOC, as LiFePO4's does."""
+    low_v, high_v = np.interp((0.3, 0.8), soc, volts)
+    return bool(high_v - low_v < FLAT_V)
 
 
 def _over_temperature(profile: CellProfile, table: Any) -> Floats:
@@ -102,6 +110,7 @@ def build_model(profile: CellProfile) -> NDArray[np.void]:
     room, quick = model["ocv_v"][room_row], model["quick_volts_per_c"]
     model["chill"] = np.clip(quick / max(quick[room_row], 1e-9), 1, MAX_CHILL)
     model["energy_v"][1:] = np.cumsum(room[1:] + room[:-1]) * OCV_STEP / 2
+    model["flat"] = is_flat(_OCV_SOC, room)
     # No working cell is outside these, whatever its load.
     middle_v = room[OCV_POINTS // 2]
     model["lowest_v"], model["highest_v"] = 0.3 * middle_v, 1.35 * middle_v

@@ -6,9 +6,10 @@ from filterpy.kalman import KalmanFilter
 from numpy.testing import assert_allclose
 
 from socd.filters.catalogue import kernel_for
-from socd.filters.linearise import UNSCENTED_KAPPA
-from socd.filters.state import SOC, N
+from socd.filters.linearise import MAX_REACH, TAILS, UNSCENTED_KAPPA, WIDE_POINTS
+from socd.filters.state import SHAPE, SOC, N
 from socd.model.settings import Kernel
+from socd.model.tables import DEFAULT_ERROR_V
 from tests.support import reference
 from tests.support.reference_rig import NOISE, NOISE_V, STD, STRAIGHT_V, Rig, synthetic_cell
 
@@ -113,6 +114,21 @@ def test_a_wide_prior_on_a_straight_curve_is_the_kalman_filter(soc_std):
     kalman.x, kalman.P, h = rig.x.copy(), rig.covariance, slopes(rig.measure, rig.x)
     rig.update(rig.measure(rig.x) - 0.02)
     kalman.update(h @ kalman.x - 0.02, NOISE_V**2, h[None])
+    assert_same(rig, kalman.x, kalman.P, 1e-4)
+
+
+@pytest.mark.parametrize("soc_std", [0.02, 0.1, 0.4])
+def test_a_wide_prior_on_a_bent_curve_is_the_kalman_filter_on_its_fitted_line(soc_std):
+    rig, kalman = Rig("srckf", soc_std=soc_std), KalmanFilter(N, 1)
+    kalman.x, kalman.P, h = rig.x.copy(), rig.covariance, slopes(rig.measure, rig.x)
+    reach = min(3**0.5 * soc_std, MAX_REACH)
+    away = np.linspace(-reach, reach, 2 * WIDE_POINTS + 1)[1::2]
+    volts = [rig.measure(rig.x + step * np.eye(N)[SOC]) for step in away]
+    (h[SOC], mean_v), (squares,), *_ = np.polyfit(away, volts, 1, full=True)
+    missed = squares / WIDE_POINTS
+    h[SHAPE] = np.sqrt(DEFAULT_ERROR_V**2 + TAILS**2 * missed)
+    rig.update(mean_v + (h[SHAPE] - DEFAULT_ERROR_V) * rig.x[SHAPE] - 0.02)
+    kalman.update(h @ kalman.x - 0.02, NOISE_V**2 + missed, h[None])
     assert_same(rig, kalman.x, kalman.P, 1e-4)
 
 

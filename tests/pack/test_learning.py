@@ -6,8 +6,20 @@ from pytest import approx
 
 from socd.model.response import terminal_voltage
 from socd.pack.estimator import PackEstimator
-from socd.simulation.sensors import Sensors
-from tests.support.reference_packs import HOUR_S, LFP, NMC, cycles, known, rms, scripted, simulated
+from socd_drivers.logs import read_parts
+from tests.support.reference_packs import (
+    HOUR_S,
+    LFP,
+    NMC,
+    cycles,
+    first_discharge,
+    known,
+    other_make,
+    rms,
+    scripted,
+    simulated,
+    solar_day,
+)
 
 
 def test_the_band_holds_the_truth(cell):
@@ -15,6 +27,22 @@ def test_the_band_holds_the_truth(cell):
     result = trace.run(PackEstimator(cell))
     assert np.mean(np.abs(result["soc"] - trace.soc) <= 2 * result["soc_std"]) > 0.9
     assert result["soc_std"][-1] < 0.04
+
+
+@pytest.mark.parametrize(
+    ("capacity", "ocv_error_v"), [(0.75, 0), (0.8, -0.01), (0.8, 0.01), (0.9, 0.01)]
+)
+def test_the_band_holds_a_worn_cell_before_its_wear_shows(capacity, ocv_error_v):
+    trace = first_discharge(LFP, capacity, ocv_error_v)
+    result = trace.run(known(LFP, 1.0))
+    in_band = np.abs(result["soc"] - trace.soc) <= 2 * result["soc_std"]
+    assert in_band[trace.soc > 0.75].mean() > 0.95
+
+
+def test_the_band_of_a_sound_cell_narrows_once_wear_is_ruled_out():
+    trace = first_discharge(LFP, 1.0, 0.0)
+    std = trace.run(known(LFP, 1.0))["soc_std"]
+    assert std[trace.soc < 0.65].max() < std.max() / 2
 
 
 def test_a_start_on_the_plateau_admits_its_doubt():
@@ -34,10 +62,9 @@ def test_on_the_plateau_the_band_widens_and_the_estimate_stays():
 
 @pytest.mark.parametrize("soc", [0.4, 0.5, 0.6, 0.7, 0.8])
 def test_solar_days_that_start_on_the_plateau_are_not_pushed_off_it(soc):
-    sensors = Sensors(current_offset_a=0.2, current_step_a=0.1, voltage_noise_v=0.001)
-    options, in_band = {"capacity_ah": 100, "load": "solar", "initial_soc": soc}, []
+    in_band = []
     for seed in range(4):
-        trace = simulated(LFP, 24 * HOUR_S, rate_hz=1 / 20, sensors=sensors, seed=seed, **options)
+        trace = solar_day(LFP, soc, seed)
         result = trace.run(PackEstimator(LFP, capacity_ah=100))
         error = result["soc"] - trace.soc
         assert rms(error[len(error) // 2 :]) < 0.03
@@ -55,9 +82,7 @@ def test_resting_above_the_curves_top_teaches_no_offset():
 @pytest.mark.parametrize("resistance", [0.5, 2.0])
 @pytest.mark.parametrize("ocv_error_v", [-0.01, 0.01])
 def test_a_profile_scaled_to_other_cells(cell, resistance, ocv_error_v):
-    trace = scripted(cell, cycles(3, 0.85), [0.99], resistances=resistance)
-    scale = 100 / cell.capacity_ah
-    trace = trace._replace(current_a=scale * trace.current_a, volts=trace.volts + ocv_error_v)
+    trace = other_make(cell, resistance, ocv_error_v)
     estimator = PackEstimator(cell, capacity_ah=100)
     error = rms(trace.rows(stop=-1).error(estimator))
     assert error < 0.03
@@ -88,11 +113,23 @@ def test_capacity_and_resistance_are_learned_for_each_cell(cell):
     assert estimate.soh == approx(0.8, abs=0.03)
 
 
-def test_leaving_full_teaches_nothing_of_capacity():
+@pytest.mark.parametrize(("load_c", "swing_c"), [(0.03, 0), (0.1, 0), (0.45, 0), (0.1, 0.3)])
+def test_leaving_full_teaches_nothing_of_capacity(load_c, swing_c):
     """A real cell leaves the steep top faster or slower than its profile."""
-    trace = scripted(LFP, np.repeat([0.0, -0.45], [300, 400]), [1.0], capacities=0.6)
+    seconds = np.arange(0.05 * HOUR_S / load_c)
+    current_c = np.append(np.zeros(300), -load_c - swing_c * np.sin(seconds / 20))
+    trace = scripted(LFP, current_c, [1.0], capacities=0.6)
     estimate = trace.finish(PackEstimator(LFP, initial_soc=1.0, initial_soc_std=0.001))
     assert estimate.soh == approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize("degrees", [5, 15, 25, 35, 45])
+def test_a_measured_cell_keeps_its_capacity_as_it_leaves_full_on_a_light_load(measured, degrees):
+    path = measured / f"a123_26650/OCVdata/A002_OCV_P{degrees:02}.mat"
+    log = next(part for part in read_parts(path) if part.part.endswith("script1"))
+    log = log[: int(np.argmax(log.charge_ah < -0.15 * LFP.capacity_ah))]
+    result = PackEstimator(LFP).run(log.time_s, log.current_a, log.cell_voltages_v, degrees)
+    assert np.nanmin(result["soh"]) > 0.95
 
 
 def test_a_healthy_cell_and_sensor_stay_nominal(cell):

@@ -72,6 +72,28 @@ def cycles(count, depth):
     return np.tile(np.concatenate([rest, discharge, rest, np.full(len(seconds), 0.5)]), count)
 
 
+def other_make(profile, resistance, ocv_error_v):
+    """Three cycles of a 100 Ah cell, whose resistance and OCV are not the profile's."""
+    trace = scripted(profile, cycles(3, 0.85), [0.99], resistances=resistance)
+    current_a = trace.current_a * 100 / profile.capacity_ah
+    return trace._replace(current_a=current_a, volts=trace.volts + ocv_error_v)
+
+
+def first_discharge(profile, capacity, ocv_error_v):
+    """From full on a light load, which stays long on a top plateau where wear does not show."""
+    seconds = np.arange(0, 0.85 * capacity * 10 * HOUR_S, 5.0)
+    current_c = (-0.1 + 0.3 * np.sin(seconds / 20)) * (seconds > 300)
+    trace = scripted(profile, current_c, [1.0], capacity, 1 / capacity, dt_s=5.0)
+    return trace._replace(volts=trace.volts + ocv_error_v)
+
+
+def solar_day(profile, soc, seed):
+    """A 100 Ah house battery with a poor current sensor."""
+    sensors = Sensors(current_offset_a=0.2, current_step_a=0.1, voltage_noise_v=0.001)
+    options = {"capacity_ah": 100, "load": "solar", "initial_soc": soc, "seed": seed}
+    return simulated(profile, 24 * HOUR_S, rate_hz=1 / 20, sensors=sensors, **options)
+
+
 def known(profile, soc=0.8, **options):
     """An estimator that is told its start, which a LiFePO4 voltage seldom gives away."""
     return PackEstimator(profile, initial_soc=soc, initial_soc_std=0.01, **options)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression, nnls
 
 from socd.calibration.fit.runs import Run, check_swing
-from socd.model.tables import Floats
+from socd.model.tables import Floats, is_flat
 from socd_drivers.errors import InputError
 
 # Runs within this share of the deepest discharge may serve as the yardstick.
@@ -21,7 +21,6 @@ LIGHT_C, REST_C = 0.1, 0.01
 # would pass for one that began emptier.
 FULL_STD, START_STD = 0.0001, 0.03
 MAX_DEPTH = 1.15
-FLAT_V = 0.15
 _ROWS = 1500
 
 
@@ -37,9 +36,8 @@ class Placement:
 
     @property
     def flat(self) -> bool:
-        """Whether the middle of the curve says little about SOC, as LiFePO4's does."""
-        low_v, high_v = np.interp((0.3, 0.8), self.curve_soc, self.curve_v)
-        return bool(high_v - low_v < FLAT_V)
+        """Whether the middle of the curve says little about SOC."""
+        return is_flat(self.curve_soc, self.curve_v)
 
 
 def find_capacity(runs: Sequence[Run], capacity_ah: float | None) -> float:
