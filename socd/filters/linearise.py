@@ -3,6 +3,7 @@
 import math
 
 from socd.filters.catalogue import Points
+from socd.filters.factor import covariance
 from socd.filters.state import (
     BRANCH_V,
     GAIN,
@@ -34,6 +35,7 @@ BUSY_C, STEADY_SHARE = 0.5, 0.2
 TOP_SOC = 0.96
 # How far off a flat curve's knee may be, in multiples of the way down from full.
 KNEE_RATIO = 15.0
+STANDBY_C = 0.005
 
 
 @compiled
@@ -94,14 +96,17 @@ def shape_error_v(model: Record, config: Record, load: Record, soc: float, slope
 
 
 @compiled
-def _top_shift(model: Record, config: Record, load: Record, soc: float) -> float:
+def _top_shift(model: Record, config: Record, load: Record, cell: Record, soc: float) -> float:
     """How far along SOC the top of the curve may be off, on the way down from full.
 
     That depends on the load, the cell and how the charge ended. Taken at its word, the first
     point of even a light discharge would set capacity and resistance.
     """
     shift = config.shape_shift_per_c * STEADY_SHARE * max(-load.current_c, 0.0)
-    if model.flat and min(load.current_c, load.net_c) < 0:
+    # What may be only the sensor's offset is no discharge: on standby the knee holds the count.
+    idle_c = STANDBY_C + abs(cell.x[OFFSET]) + 2 * math.sqrt(covariance(cell.root, OFFSET, OFFSET))
+    working = max(abs(load.current_c), load.activity_c) > idle_c
+    if model.flat and working and min(load.current_c, load.net_c) < 0:
         shift += KNEE_RATIO * max(1 - soc, 0.0)
     return float(shift)
 
@@ -141,7 +146,7 @@ def linearise(
     jacobian[OFFSET] = -at_temperature(model.quick_volts_per_c, load)
     jacobian[GAIN] = 0.0
     if soc > TOP_SOC:
-        unexplained += (_top_shift(model, config, load, soc) * slope) ** 2
+        unexplained += (_top_shift(model, config, load, cell, soc) * slope) ** 2
     voltage_v = mean_v + slope * (x[SOC] - soc)
     for i in range(BRANCH_V, N):
         voltage_v += jacobian[i] * x[i]
