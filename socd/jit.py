@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.types.misc import unliteral
 
+from socd_drivers import sample
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No flag that assumes finite numbers: NaN marks a missing reading.
@@ -27,6 +29,8 @@ def _cache_folder() -> str | None:
     """
     package = Path(__file__).parent
     digest = hashlib.sha256(Path(__file__).read_bytes())
+    # Its limits are compiled in.
+    digest.update(Path(sample.__file__).read_bytes())
     for folder in ("model", "filters", "pack"):
         for source in sorted((package / folder).glob("*.py")):
             digest.update(source.read_bytes())

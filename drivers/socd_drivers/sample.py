@@ -11,6 +11,10 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 MAX_CELLS = 1024
+# No clock reads more than this.
+MAX_TIME_S = 1e12
+# A longer step forwards is believed only when the next time bears it out.
+LEAP_S = 86_400.0
 
 
 @dataclass(frozen=True, slots=True)

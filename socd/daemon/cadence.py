@@ -3,12 +3,12 @@
 from collections import deque
 from statistics import median
 
+from socd_drivers.sample import MAX_TIME_S
+
 SHORTEST_SILENCE_S = 3.0
 _MISSED_PERIODS = 5
 # Frames come in bursts, and only the pauses between bursts tell the rate.
 _BURST_S = 0.5
-# A device's own clock may say anything, NaN included.
-_LATEST_S = 1e12
 
 
 class Cadence:
@@ -24,7 +24,8 @@ class Cadence:
 
     def note(self, time_s: float) -> None:
         """Something arrived."""
-        if not abs(time_s) < _LATEST_S:
+        # A device's own clock may say anything, NaN included.
+        if not abs(time_s) < MAX_TIME_S:
             return
         if self.last_s is None or self._burst_start_s is None or time_s < self._burst_start_s:
             self._burst_start_s = time_s

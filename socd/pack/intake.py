@@ -17,12 +17,10 @@ from socd.pack.state import (
     TIME_BACKWARDS,
     UNKNOWN_SERIES,
 )
+from socd_drivers.sample import LEAP_S, MAX_TIME_S
 
 MAX_CURRENT_C = 100.0
 MIN_TEMPERATURE_C, MAX_TEMPERATURE_C = -60.0, 120.0
-MAX_TIME_S = 1e12
-# A longer step forwards is believed only when the next sample bears it out.
-LEAP_S = 86400.0
 # A polled voltage may arrive this long after a later current.
 LATE_S = 5.0
 # After this many samples from the past in a row, it is the last accepted time that was wrong.
@@ -31,13 +29,15 @@ BACKWARDS_LIMIT = 10
 SILENT_S = 60.0
 
 
-@compiled
-def _forget_times(pack: Record, cells: Record) -> None:
-    """Let the next sample come from any clock."""
-    pack.time_s = pack.temperature_s = pack.pack_voltage_s = pack.bms_soc_s = math.nan
-    pack.cells_heard_s = math.nan
+def forget_times(pack: Record, cells: Record) -> None:
+    """Let the next sample come from any clock. Runs both as it is and compiled."""
+    pack["time_s"] = pack["temperature_s"] = pack["cells_heard_s"] = math.nan
+    pack["pack_voltage_s"] = pack["bms_soc_s"] = math.nan
     for k in range(len(cells)):
-        cells[k].pending_v = cells[k].voltage_s = math.nan
+        cells[k]["pending_v"] = cells[k]["voltage_s"] = math.nan
+
+
+_forget_times = compiled(forget_times)
 
 
 @compiled

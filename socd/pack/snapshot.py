@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from socd.filters.state import CELL
 from socd.filters.supervise import COARSEST_STEP_V
 from socd.model.tables import ROOM_C, ROWS
+from socd.pack.intake import forget_times
 from socd.pack.state import PACK
 from socd_drivers.errors import InputError
 from socd_drivers.sample import MAX_CELLS
@@ -40,9 +41,7 @@ def new_pack() -> Records:
 
 def change_clock(pack: Records, cells: Records, outage_s: float) -> None:
     """Let the next sample come from any clock, after this long unseen."""
-    for name in ("time_s", "temperature_s", "cells_heard_s", "pack_voltage_s", "bms_soc_s"):
-        pack[name] = np.nan
-    cells["pending_v"] = cells["voltage_s"] = np.nan
+    forget_times(pack, cells)
     pack["outage_s"] += outage_s
 
 

@@ -3,8 +3,7 @@
 import math
 from collections import Counter
 
-# No clock reads more than this, and one that leaps further than that may be a damaged reading.
-_LATEST_S, _LEAP_S = 1e12, 86_400.0
+from socd_drivers.sample import LEAP_S, MAX_TIME_S
 
 
 class ForwardClock:
@@ -32,9 +31,9 @@ class ForwardClock:
         return self._latest_s
 
     def _is_wild(self, time_s: float) -> bool:
-        if not abs(time_s) < _LATEST_S:
+        if not abs(time_s) < MAX_TIME_S:
             return True
-        leaps = _LEAP_S < time_s + self._offset_s - self._latest_s < math.inf
+        leaps = LEAP_S < time_s + self._offset_s - self._latest_s < math.inf
         borne_out = time_s >= self._leapt_to_s
         self._leapt_to_s = time_s if leaps and not borne_out else math.inf
         return leaps and not borne_out
