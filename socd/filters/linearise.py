@@ -36,6 +36,9 @@ TOP_SOC = 0.96
 # How far off a flat curve's knee may be, in multiples of the way down from full.
 KNEE_RATIO = 15.0
 STANDBY_C = 0.005
+# Until the voltage has agreed for this long, the estimate may still be finding its place.
+SETTLED_S = 600.0
+HELD_SLOPE_S = 48 * 3600.0
 
 
 @compiled
@@ -96,6 +99,13 @@ def shape_error_v(model: Record, config: Record, load: Record, soc: float, slope
 
 
 @compiled
+def _on_standby(load: Record, cell: Record) -> bool:
+    """Whether all the current of late may be the sensor's offset."""
+    offset_c = abs(cell.x[OFFSET]) + 2 * math.sqrt(covariance(cell.root, OFFSET, OFFSET))
+    return bool(max(abs(load.current_c), load.activity_c) <= STANDBY_C + offset_c)
+
+
+@compiled
 def _top_shift(model: Record, config: Record, load: Record, cell: Record, soc: float) -> float:
     """How far along SOC the top of the curve may be off, on the way down from full.
 
@@ -103,10 +113,8 @@ def _top_shift(model: Record, config: Record, load: Record, cell: Record, soc: f
     point of even a light discharge would set capacity and resistance.
     """
     shift = config.shape_shift_per_c * STEADY_SHARE * max(-load.current_c, 0.0)
-    # What may be only the sensor's offset is no discharge: on standby the knee holds the count.
-    idle_c = STANDBY_C + abs(cell.x[OFFSET]) + 2 * math.sqrt(covariance(cell.root, OFFSET, OFFSET))
-    working = max(abs(load.current_c), load.activity_c) > idle_c
-    if model.flat and working and min(load.current_c, load.net_c) < 0:
+    # On standby the knee is needed, or an offset would drain the count.
+    if model.flat and min(load.current_c, load.net_c) < 0 and not _on_standby(load, cell):
         shift += KNEE_RATIO * max(1 - soc, 0.0)
     return float(shift)
 
@@ -120,6 +128,7 @@ def linearise(
     scratch: Record,
     soc: float,
     soc_std: float,
+    dt_s: float,
 ) -> tuple[float, float]:
     """Fill the Jacobian about the given SOC; return the voltage and the unexplained variance.
 
@@ -131,6 +140,10 @@ def linearise(
         mean_v, slope, unexplained = regress_widely(model, config, load, soc, soc_std, hysteresis)
     else:
         mean_v, slope, unexplained = regress(model, config, load, soc, soc_std, hysteresis)
+    if wide and model.flat and cell.agreed_s > SETTLED_S and _on_standby(load, cell):
+        # The cell has not moved, only the estimate. A slope that fell as it did would turn the
+        # gain's sign, and a voltage above the model's would drive it down the whole plateau.
+        slope = max(slope, cell.slope_v / (1 + dt_s / HELD_SLOPE_S))
     overpotential, size = overpotential_v(model, load, soc)
     # The load as the errors see it. In the cold the core's unknown temperature counts too.
     size *= x[RESISTANCE]

@@ -74,7 +74,7 @@ def update(
             soc, soc_std, first = found, found_std, True
     elif config.criterion == Criterion.NOTHING:
         return USED
-    predicted_v, unexplained = linearise(model, config, load, cell, scratch, soc, soc_std)
+    predicted_v, unexplained = linearise(model, config, load, cell, scratch, soc, soc_std, dt_s)
     variance += (config.load_ratio * cell.load_v) ** 2
     innovation_v, noise_v = voltage_v - predicted_v, math.sqrt(variance + unexplained)
     if cell.acquired and is_stuck(model, load, cell, voltage_v, dt_s, scratch.jacobian[SOC]):

@@ -139,6 +139,13 @@ def test_on_standby_near_full_an_offset_does_not_pass_for_a_discharge(offset_c):
     assert np.abs(trace.error(PackEstimator(LFP))).max() < 0.01
 
 
+@pytest.mark.parametrize("ocv_error_v", [0.0, 0.008])
+def test_a_day_at_rest_just_below_the_knee_does_not_end_in_a_jump(ocv_error_v):
+    trace = scripted(LFP, np.repeat([0.0, 0.25, 0.0], [3, 240, 2880]), [0.475], dt_s=30.0)
+    error = trace._replace(volts=trace.volts + ocv_error_v).error(known(LFP, 0.475))
+    assert np.abs(error).max() < 0.05
+
+
 def test_a_healthy_cell_and_sensor_stay_nominal(cell):
     result = simulated(cell, 12 * HOUR_S, initial_soc=0.99).run(PackEstimator(cell))
     assert np.abs(result["soh"] - 1).max() < 0.05
