@@ -2,8 +2,9 @@
 
 import math
 
+from socd.filters.curve_error import shape_error_v
 from socd.filters.factor import covariance, observe, widen
-from socd.filters.linearise import WIDE_STD, shape_error_v
+from socd.filters.linearise import WIDE_STD
 from socd.filters.state import (
     BRANCH_V,
     GAIN,

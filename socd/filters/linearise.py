@@ -3,7 +3,7 @@
 import math
 
 from socd.filters.catalogue import Points
-from socd.filters.factor import covariance
+from socd.filters.curve_error import TOP_SOC, on_standby, shape_error_v, top_shift
 from socd.filters.state import (
     BRANCH_V,
     GAIN,
@@ -31,11 +31,6 @@ MAX_REACH, TOWARDS_EMPTY, TOWARDS_FULL = 0.2, 0.7, 0.85
 MIN_SLOPE_SPAN = 0.003
 # The model's error grows faster than the overpotential does: twice as fast at this one.
 HEAVY_V = 1.0
-BUSY_C, STEADY_SHARE = 0.5, 0.2
-TOP_SOC = 0.96
-# How far off a flat curve's knee may be, in multiples of the way down from full.
-KNEE_RATIO = 15.0
-STANDBY_C = 0.005
 # Until the voltage has agreed for this long, the estimate may still be finding its place.
 SETTLED_S = 600.0
 HELD_SLOPE_S = 48 * 3600.0
@@ -89,37 +84,6 @@ def regress_widely(
 
 
 @compiled
-def shape_error_v(model: Record, config: Record, load: Record, soc: float, slope_v: float) -> float:
-    """How far the curve's shape may be off here."""
-    error_v = config.shape_ratio * look_up(model.error_v, load, soc - load.surface_lead)
-    # Under load the curve's features move against the count, most when current goes to and fro.
-    busy_c = load.activity_c - (1 - STEADY_SHARE) * abs(load.net_c)
-    shift = config.shape_shift + config.shape_shift_per_c * min(busy_c, BUSY_C)
-    return math.sqrt(error_v**2 + (shift * slope_v) ** 2)
-
-
-@compiled
-def _on_standby(load: Record, cell: Record) -> bool:
-    """Whether all the current of late may be the sensor's offset."""
-    offset_c = abs(cell.x[OFFSET]) + 2 * math.sqrt(covariance(cell.root, OFFSET, OFFSET))
-    return bool(max(abs(load.current_c), load.activity_c) <= STANDBY_C + offset_c)
-
-
-@compiled
-def _top_shift(model: Record, config: Record, load: Record, cell: Record, soc: float) -> float:
-    """How far along SOC the top of the curve may be off, on the way down from full.
-
-    That depends on the load, the cell and how the charge ended. Taken at its word, the first
-    point of even a light discharge would set capacity and resistance.
-    """
-    shift = config.shape_shift_per_c * STEADY_SHARE * max(-load.current_c, 0.0)
-    # On standby the knee is needed, or an offset would drain the count.
-    if model.flat and min(load.current_c, load.net_c) < 0 and not _on_standby(load, cell):
-        shift += KNEE_RATIO * max(1 - soc, 0.0)
-    return float(shift)
-
-
-@compiled
 def linearise(
     model: Record,
     config: Record,
@@ -138,12 +102,12 @@ def linearise(
     wide = soc_std > WIDE_STD and config.points != Points.TANGENT
     if wide:
         mean_v, slope, unexplained = regress_widely(model, config, load, soc, soc_std, hysteresis)
+        if model.flat and cell.agreed_s > SETTLED_S and on_standby(load, cell):
+            # The cell has not moved, only the estimate. A slope that fell as it did would turn the
+            # gain's sign, and a voltage above the model's would drive it down the whole plateau.
+            slope = max(slope, cell.slope_v / (1 + dt_s / HELD_SLOPE_S))
     else:
         mean_v, slope, unexplained = regress(model, config, load, soc, soc_std, hysteresis)
-    if wide and model.flat and cell.agreed_s > SETTLED_S and _on_standby(load, cell):
-        # The cell has not moved, only the estimate. A slope that fell as it did would turn the
-        # gain's sign, and a voltage above the model's would drive it down the whole plateau.
-        slope = max(slope, cell.slope_v / (1 + dt_s / HELD_SLOPE_S))
     overpotential, size = overpotential_v(model, load, soc)
     # The load as the errors see it. In the cold the core's unknown temperature counts too.
     size *= x[RESISTANCE]
@@ -159,7 +123,7 @@ def linearise(
     jacobian[OFFSET] = -at_temperature(model.quick_volts_per_c, load)
     jacobian[GAIN] = 0.0
     if soc > TOP_SOC:
-        unexplained += (_top_shift(model, config, load, cell, soc) * slope) ** 2
+        unexplained += (top_shift(model, config, load, cell, soc) * slope) ** 2
     voltage_v = mean_v + slope * (x[SOC] - soc)
     for i in range(BRANCH_V, N):
         voltage_v += jacobian[i] * x[i]

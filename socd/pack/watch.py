@@ -2,8 +2,8 @@
 
 import math
 
+from socd.filters.curve_error import TOP_SOC
 from socd.filters.factor import covariance, observe, widen
-from socd.filters.linearise import TOP_SOC
 from socd.filters.state import RESISTANCE, SOC, N
 from socd.jit import compiled
 from socd.model.circuit import overpotential_v, rest_v

@@ -19,7 +19,7 @@ LOPSIDED = [
 STATES = {"soc": SOC, "gain": GAIN, "offset": OFFSET}
 
 
-def measured(x, p, index, value, std, prior):
+def observed(x, p, index, value, std, prior):
     """The evidence for a measurement of one state, and the mean and covariance that follow."""
     variance, (mean, wide) = p[index, index] + std**2, prior
     evidence = norm.pdf(value, x[index], variance**0.5) / norm.pdf(value, mean, np.hypot(wide, std))
@@ -30,11 +30,16 @@ def measured(x, p, index, value, std, prior):
 def mixture(rig, capacities, power):
     parts = []
     for gain, std, odds in capacities:
-        evidence, x, p = measured(rig.x, rig.covariance, GAIN, gain, std, (1, NOISE.capacity_ratio))
+        evidence, x, p = observed(rig.x, rig.covariance, GAIN, gain, std, (1, NOISE.capacity_ratio))
         weight, narrow = odds * evidence**power, belief.NOMINAL_OFFSET_STD_C
-        evidence, *no_offset = measured(x, p, OFFSET, 0.0, narrow, (0, NOISE.offset_c))
+        evidence, *no_offset = observed(x, p, OFFSET, 0.0, narrow, (0, NOISE.offset_c))
         parts += [(weight, x, p), (weight * NOISE.nominal_odds * evidence, *no_offset)]
     return map(np.array, zip(*parts, strict=True))
+
+
+def rms_error(estimate, weights, means, covariances):
+    squares = covariances[:, range(N), range(N)] + (means - estimate) ** 2
+    return np.average(squares, 0, weights) ** 0.5
 
 
 @pytest.mark.parametrize(("gain", "offset"), [(1, 0), (1.05, 0.003), (1.4, 0), (0.9, -0.04)])
@@ -43,13 +48,13 @@ def test_is_the_even_mixtures_mean_and_its_error_under_the_lopsided_one(gain, of
     rig = Rig(seed=3)
     rig.x[GAIN], rig.x[OFFSET] = gain, offset
     rig.root *= shrink
-    weights, means, _ = mixture(rig, EVEN, 1)
+    weights, means, covariances = mixture(rig, EVEN, 1)
     mean = np.average(means, 0, weights)
-    weights, means, covariances = mixture(rig, LOPSIDED, 2)
-    error = np.average(covariances[:, range(N), range(N)] + (means - mean) ** 2, 0, weights) ** 0.5
+    std = rms_error(mean, weights, means, covariances)
+    error = rms_error(mean, *mixture(rig, LOPSIDED, 2))
     reported = rig.belief()
     for name, index in STATES.items():
-        assert reported[name] == pytest.approx(mean[index], abs=1e-3 * error[index])
+        assert reported[name] == pytest.approx(mean[index], abs=1e-3 * std[index])
         assert reported[f"{name}_std"] == pytest.approx(error[index], rel=1e-3)
 
 
