@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -24,6 +24,8 @@ class Sample:
     `current_a` is positive while charging and applies to the interval that ends at `time_s`.
     `cell_voltages_v` holds consecutive cells from index `first_cell`, with NaN for a cell that
     has no reading. `bms_soc` is the BMS's own figure, from 0 to 1; it is only passed on.
+    `bms_capacity_ah` is what the BMS takes the full pack to hold. `lowest_cell_v` and
+    `highest_cell_v` come together, from a source that does not send each cell.
     """
 
     time_s: float
@@ -33,3 +35,7 @@ class Sample:
     pack_voltage_v: float | None = None
     first_cell: int = 0
     bms_soc: float | None = None
+    _: KW_ONLY
+    bms_capacity_ah: float | None = None
+    lowest_cell_v: float | None = None
+    highest_cell_v: float | None = None

@@ -18,7 +18,7 @@ class Source(ABC):
         # A live source cannot wait for its reader; a replay must.
         self.live = live
         self.connected = False
-        # Why the link is down, in words for the user.
+        # Why the link is down, or why readings are being refused, in words for the user.
         self.problem: str | None = None
         # Dropped frames by reason. Other threads read it through `dict(source.rejected)`.
         self.rejected: Counter[str] = Counter()

@@ -11,12 +11,13 @@ from socd_drivers.source import Source
 from socd_drivers.sources.config import SourceConfig
 
 _FIELDS = {
-    "current": "current_a",
-    "cells": "cell_voltages_v",
-    "pack_voltage": "pack_voltage_v",
-    "temperature": "temperature_c",
-    "bms_soc": "bms_soc",
+    "current": ("current_a",),
+    "cells": ("cell_voltages_v", "lowest_cell_v", "highest_cell_v"),
+    "pack_voltage": ("pack_voltage_v",),
+    "temperature": ("temperature_c",),
+    "bms_soc": ("bms_soc", "bms_capacity_ah"),
 }
+_SCALARS = [field for fields in _FIELDS.values() for field in fields if field != "cell_voltages_v"]
 _BLANK = Sample(0.0)
 
 
@@ -28,8 +29,9 @@ class ConfiguredSource(Source):
         self._invert = config.invert_current
         self._unused: dict[str, Any] = {
             field: getattr(_BLANK, field)
-            for quantity, field in _FIELDS.items()
+            for quantity, fields in _FIELDS.items()
             if config.use and quantity not in config.use
+            for field in fields
         }
 
     def samples(self, stop: Event) -> Iterator[Sample]:
@@ -47,5 +49,5 @@ class ConfiguredSource(Source):
 
 
 def _is_blank(sample: Sample) -> bool:
-    scalars = (sample.current_a, sample.pack_voltage_v, sample.temperature_c, sample.bms_soc)
+    scalars = (getattr(sample, field) for field in _SCALARS)
     return len(sample.cell_voltages_v) == 0 and all(value is None for value in scalars)
