@@ -1,0 +1,1 @@
+"""Readings that another program publishes over MQTT. Messages go in, and samples come out."""
