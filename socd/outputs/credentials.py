@@ -6,9 +6,12 @@ from pathlib import Path
 
 from socd.outputs.settings import MqttSettings
 from socd_drivers.errors import InputError
+from socd_drivers.files import KIB, MIB, read_limited
 
 USERNAME_VARIABLE = "SOCD_MQTT_USERNAME"
 PASSWORD_VARIABLE = "SOCD_MQTT_PASSWORD"
+MAX_PASSWORD_BYTES = 64 * KIB
+MAX_PEM_BYTES = 4 * MIB
 
 
 def read_password(file: str | None) -> str | None:
@@ -16,10 +19,8 @@ def read_password(file: str | None) -> str | None:
     if file is None:
         return os.environ.get(PASSWORD_VARIABLE) or None
     try:
-        data = Path(file).read_bytes()
+        data = _read("password_file", file, MAX_PASSWORD_BYTES, "a password")
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except OSError as error:
-        raise InputError(f"mqtt.password_file: {file}: {error.strerror}") from error
     except UnicodeDecodeError:
         raise InputError(f"mqtt.password_file: save {file} as UTF-8") from None
     # Spaces around the password stay, since they may be part of it.
@@ -31,6 +32,10 @@ def read_password(file: str | None) -> str | None:
 
 def tls_context(settings: MqttSettings) -> ssl.SSLContext:
     """One that checks the broker's certificate and name."""
+    for key in ("ca_file", "cert_file", "key_file"):
+        # OpenSSL reads them itself, at any length.
+        if file := getattr(settings, key):
+            _read(key, file, MAX_PEM_BYTES, "a PEM file")
     try:
         context = ssl.create_default_context(cafile=settings.ca_file)
     except OSError as error:
@@ -47,6 +52,13 @@ def tls_context(settings: MqttSettings) -> ssl.SSLContext:
     elif settings.key_file:
         raise InputError("mqtt.key_file needs mqtt.cert_file")
     return context
+
+
+def _read(key: str, file: str, max_bytes: int, kind: str) -> bytes:
+    try:
+        return read_limited(Path(file), max_bytes, kind)
+    except InputError as error:
+        raise InputError(f"mqtt.{key}: {error}") from error
 
 
 def _pem_fault(error: OSError) -> str:

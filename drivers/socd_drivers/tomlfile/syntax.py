@@ -7,15 +7,25 @@ from pathlib import Path
 from typing import Any
 
 from socd_drivers.errors import InputError
+from socd_drivers.files import MIB, read_limited
 from socd_drivers.text import decoder, detect_encoding
 
-MAX_BYTES = 8 * 2**20
+MAX_BYTES = 8 * MIB
+# The parser takes a kilobyte for each table, and the square of a dotted key's length.
+MAX_ITEMS = 100_000
+MAX_KEY_PARTS = 16
 _MAX_REPAIRS = 200
 
 logger = logging.getLogger(__name__)
 
 _ENTRY = re.compile(r"\s*([\w.-]+)\s*=\s*(.*?)\s*")
 _BEFORE_COMMENT = re.compile(rb"""^((?:[^#"']|"[^"]*"?|'[^']*'?)*+).*""")
+_TEXT_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]|\\(?s:.)|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?'
+    r"|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#.*"
+)
+_DECIMAL = re.compile(r"(?<![\w.])\d++\.\d++")
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_KEY_PARTS}}}")
 _END = r"(?=\s*(?:#|$))"
 # Slips with only one meaning. They are tried on a line that does not parse, and on no other.
 _REPAIRS = (
@@ -46,14 +56,17 @@ _HINTS = (
 def read_toml(path: Path) -> dict[str, Any]:
     """Parse a file, naming the line at fault."""
     lines = re.split("\r\n|\r|\n", _read_text(path))
-    for _ in range(_MAX_REPAIRS):
+    # Each repair parses the whole file again.
+    for _ in range(min(_MAX_REPAIRS, 2 + MAX_BYTES // sum(map(len, lines), 1))):
+        text = "\n".join(lines)
+        _check_limits(path, text)
         try:
-            return tomllib.loads("\n".join(lines))
+            return tomllib.loads(text)
         except RecursionError as error:
             raise InputError(f"{path}: its values are nested too deeply") from error
         except ValueError as error:
             place = re.search(r"\(at line (\d+), column \d+\)$", str(error))
-            index = int(place[1]) - 1 if place else len("\n".join(lines).rstrip().split("\n")) - 1
+            index = int(place[1]) - 1 if place else text.rstrip().count("\n")
             problem = f"{path}, line {index + 1}: {_explain(str(error), lines[index])}"
             repaired = _repair(lines[index])
             if repaired == lines[index]:
@@ -63,17 +76,19 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: it is over the limit of {MAX_BYTES >> 20} MiB: is it TOML?")
+    data = read_limited(path, MAX_BYTES, "a TOML file")
     text = decoder(data).decode(data, True)
     if detect_encoding(data) == "utf-8-sig":
         _doubt_code_page(path, data)
     return text
+
+
+def _check_limits(path: Path, text: str) -> None:
+    bare = _TEXT_OR_COMMENT.sub("x", text)
+    if _LONG_KEY.search(bare):
+        raise InputError(f"{path}: a dotted key is over the limit of {MAX_KEY_PARTS} parts")
+    if sum(map(_DECIMAL.sub("", bare).count, "=.[{")) > MAX_ITEMS:
+        raise InputError(f"{path}: it is over the limit of {MAX_ITEMS:,} keys, tables and lists")
 
 
 def _doubt_code_page(path: Path, data: bytes) -> None:

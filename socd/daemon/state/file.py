@@ -6,8 +6,12 @@ import os
 
 from socd.daemon.directory import LockedDirectory
 from socd.daemon.state.codec import SavedState, UnusableStateError, decode, encode
+from socd_drivers.errors import InputError
+from socd_drivers.files import MIB, read_limited
 
 log = logging.getLogger(__name__)
+
+MAX_BYTES = 128 * MIB
 
 
 class StateFile:
@@ -21,11 +25,12 @@ class StateFile:
     def load(self) -> SavedState | None:
         """The saved state, or None if there is none. Raises UnusableStateError."""
         try:
-            state = decode(self.path.read_bytes())
-        except FileNotFoundError:
-            return None
-        except OSError as error:
-            raise UnusableStateError(f"cannot be read ({error.strerror})") from error
+            state = decode(read_limited(self.path, MAX_BYTES, "a state"))
+        except InputError as error:
+            if isinstance(error.__cause__, FileNotFoundError):
+                return None
+            cause = str(error).removeprefix(f"{self.path}: ")
+            raise UnusableStateError(f"cannot be read ({cause})") from error
         self._is_ours = True
         return state
 
