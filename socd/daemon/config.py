@@ -14,7 +14,7 @@ from socd_drivers.sample import MAX_CELLS
 from socd_drivers.sources import SourceConfig
 from socd_drivers.tomlfile import check, read_toml
 
-LogLevel = Literal["info", "warning", "error"]
+LogLevel = Literal["debug", "info", "warning", "error"]
 Folder = Annotated[str, Meta(min_length=1)]
 _LONGEST_NAME = 48
 

@@ -27,6 +27,7 @@ class RateLimit(logging.Filter):
     """Lets each kind of message through BURST times, and from then on once in REFILL_S.
 
     A kind is a line of code with its first argument, which by convention names a pack or a link.
+    Debug messages all pass, since whoever asks for them wants every frame.
     """
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
@@ -35,6 +36,8 @@ class RateLimit(logging.Filter):
         self._kinds: dict[tuple[str, int, str], _Allowance] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
+        if record.levelno <= logging.DEBUG:
+            return True
         now_s = self._clock()
         first = record.args[0] if isinstance(record.args, tuple) and record.args else ""
         kind = record.pathname, record.lineno, first if isinstance(first, str) else ""

@@ -11,12 +11,7 @@ import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from socd.outputs.credentials import (
-    PASSWORD_VARIABLE,
-    USERNAME_VARIABLE,
-    read_password,
-    tls_context,
-)
+from socd.outputs.credentials import OUTPUT, Names, read_password, tls_context
 from socd.outputs.settings import MqttSettings
 from socd_drivers.errors import InputError, LinkError
 
@@ -86,19 +81,21 @@ class Connection:
 class BrokerLink:
     """Checked settings, from which connections are made. `address` holds no secret."""
 
-    def __init__(self, settings: MqttSettings) -> None:
-        scheme, self._host, self._port, url_user = _split_url(settings.url)
+    def __init__(self, settings: MqttSettings, names: Names = OUTPUT) -> None:
+        self._names = names
+        scheme, self._host, self._port, url_user = _split_url(settings.url, names)
         host = f"[{self._host}]" if ":" in self._host else self._host
         self.address = f"{scheme}://{host}:{self._port}"
-        self._username = settings.username or url_user or os.environ.get(USERNAME_VARIABLE)
-        self._password = read_password(settings.password_file)
+        self._username = settings.username or url_user or os.environ.get(names.username_variable)
+        self._password = read_password(settings.password_file, names)
         if self._password and not self._username:
             raise InputError(
-                f"an MQTT password needs a user name: set mqtt.username or {USERNAME_VARIABLE}"
+                f"an MQTT password needs a user name: "
+                f"set {names.table}username or {names.username_variable}"
             )
         if scheme == "mqtt" and (settings.ca_file or settings.cert_file or settings.key_file):
-            raise InputError("mqtt.url must start with mqtts:// for certificates to be used")
-        self._tls = tls_context(settings) if scheme == "mqtts" else None
+            raise InputError(f"{names.url} must start with mqtts:// for certificates to be used")
+        self._tls = tls_context(settings, names) if scheme == "mqtts" else None
 
     def connect(self, client_id: str = "", will: tuple[str, str] | None = None) -> Connection:
         """Log in, leaving a retained will of topic and text, or raise LinkError."""
@@ -115,7 +112,7 @@ class BrokerLink:
             connection.open(self._host, self._port)
         except (OSError, LinkError) as error:
             connection.abandon()
-            raise LinkError(_explain(error)) from error
+            raise LinkError(_explain(error, self._names)) from error
         return connection
 
     def check(self) -> str | None:
@@ -132,9 +129,11 @@ def _send_at_once(_client: object, _data: object, link: object) -> None:
         link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
-def _explain(error: Exception) -> str:
+def _explain(error: Exception, names: Names) -> str:
     if isinstance(error, ssl.SSLCertVerificationError):
-        return f"its certificate is not trusted ({error.verify_message}); check mqtt.ca_file"
+        return (
+            f"its certificate is not trusted ({error.verify_message}); check {names.table}ca_file"
+        )
     if isinstance(error, ssl.SSLError | ConnectionResetError):
         return "the TLS handshake failed; check that this port takes TLS"
     if isinstance(error, ConnectionRefusedError):
@@ -144,9 +143,9 @@ def _explain(error: Exception) -> str:
     return str(error)
 
 
-def _split_url(url: str) -> tuple[str, str, int, str]:
+def _split_url(url: str, names: Names) -> tuple[str, str, int, str]:
     # The URL is never echoed, since it may hold a password.
-    wrong = InputError("mqtt.url (--mqtt) must look like mqtt://HOST:1883 or mqtts://HOST:8883")
+    wrong = InputError(f"{names.url} must look like mqtt://HOST:1883 or mqtts://HOST:8883")
     try:
         parts = urlsplit(url.strip() if "://" in url else f"mqtt://{url.strip()}")
         host, port = parts.hostname or "", parts.port
@@ -155,8 +154,8 @@ def _split_url(url: str) -> tuple[str, str, int, str]:
         raise wrong from None
     if parts.password is not None:
         raise InputError(
-            "mqtt.url (--mqtt) must not hold a password, which other users could read: "
-            f"use mqtt.password_file or {PASSWORD_VARIABLE}"
+            f"{names.url} must not hold a password, which other users could read: "
+            f"use {names.table}password_file or {names.password_variable}"
         )
     extra = parts.path.strip("/") or parts.query or parts.fragment
     if parts.scheme not in _DEFAULT_PORTS or not host or port == 0 or extra:
