@@ -17,6 +17,8 @@ class Source(ABC):
         self.period_s = period_s
         # A live source cannot wait for its reader; a replay must.
         self.live = live
+        # A gap in the current up to this long is usual, and its charge is to be counted.
+        self.bridged_gap_s = 0.0
         self.connected = False
         # Why the link is down, or why readings are being refused, in words for the user.
         self.problem: str | None = None
