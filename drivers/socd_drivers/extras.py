@@ -1,5 +1,6 @@
 """Optional dependencies."""
 
+import sys
 from importlib.util import find_spec
 
 from socd_drivers.errors import InputError
@@ -9,5 +10,6 @@ def require_extra(module: str, extra: str, purpose: str) -> None:
     """Say what to install if `module` is missing."""
     if find_spec(module) is None:
         raise InputError(
-            f"{purpose} needs the '{extra}' extra: run pip install '.[{extra}]' in socd's checkout"
+            f"{purpose} needs the '{extra}' extra: "
+            f"run {sys.executable} -m pip install '.[{extra}]' in socd's checkout"
         )
