@@ -1,13 +1,15 @@
 """The two ends of a protocol: the decoder that socd runs, and the device that it talks to."""
 
 from abc import ABC, abstractmethod
-from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, Literal, NamedTuple, TypeVar
 
 from socd_drivers.protocols.dbc.mapping import SignalMapping
+from socd_drivers.protocols.fields import raw_limits
 from socd_drivers.protocols.gatherer import Gatherer
 from socd_drivers.protocols.poller import Poller
+from socd_drivers.protocols.probes import UNPLUGGED_C
 from socd_drivers.sample import Sample
 
 REJECT_REASONS = (
@@ -17,6 +19,7 @@ REJECT_REASONS = (
     "timeout",
     "device_error",
     "marked_invalid",
+    "out_of_range",
     "error_frame",
     "time_backwards",
 )
@@ -50,9 +53,13 @@ class Decoder(ABC, Generic[Packet]):
     window_s = 0.05
 
     def __init__(self, options: Options) -> None:
-        self.rejected: Counter[str] = Counter()
         self.readings = Gatherer(self.window_s, options.frame_clock)
+        self.rejected = self.readings.rejected
         self.poller: Poller[Packet] | None = None
+        # Why sound frames are being refused, in words for the user.
+        self.problem: str | None = None
+        # Called with each frame found in a stream of bytes, less any part that may be secret.
+        self.trace: Callable[[bytes], None] = lambda frame: None
 
     def feed(self, packet: Packet | None, now_s: float) -> list[Sample]:
         """Take a CAN frame, any run of bytes, or None if only time has passed."""
@@ -89,21 +96,36 @@ class Decoder(ABC, Generic[Packet]):
         return len(frame.data) >= size
 
 
+# What a device can do wrong that no sample expresses.
+Quirk = Literal["unplugged-probe", "solar-charger"]
+
+
 class Device(Generic[Packet]):
     """What a BMS sends about a sample that has every reading."""
 
     max_cells = 1024
     # It sends every sample, however fast they come, where others keep to their own period.
     follows_samples = False
+    # The quirks that it can play.
+    quirks: tuple[Quirk, ...] = ()
+    _playing: frozenset[str] = frozenset()
 
     def __init__(self, options: Options) -> None:
         self.options = options
+
+    def play_quirks(self, quirks: frozenset[str]) -> None:
+        self._playing = quirks
 
     def broadcast(self, sample: Sample) -> list[Packet]:
         return []
 
     def answer(self, packet: Packet, sample: Sample) -> list[Packet]:
         return []
+
+    def _probes_c(self, sample: Sample, count: int) -> list[float | None]:
+        """What each of several probes reads."""
+        last_c = UNPLUGGED_C[0] if "unplugged-probe" in self._playing else sample.temperature_c
+        return [*[sample.temperature_c] * (count - 1), last_c]
 
 
 def steps(value: float | None, step: float, low: int = 0, high: int = 0xFFFF) -> int:
@@ -114,5 +136,4 @@ def steps(value: float | None, step: float, low: int = 0, high: int = 0xFFFF) ->
 
 
 def signed_steps(value: float | None, step: float, bits: int = 16) -> int:
-    limit = (1 << (bits - 1)) - 1
-    return steps(value, step, -limit, limit)
+    return steps(value, step, *raw_limits(bits, signed=True))

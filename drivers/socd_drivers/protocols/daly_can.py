@@ -1,7 +1,7 @@
 """Daly on CAN. The identifier's bytes are 0x18, the command, the receiver and the sender."""
 
 from socd_drivers.protocols import daly
-from socd_drivers.protocols.codec import Decoder, Device, Frame, Options
+from socd_drivers.protocols.codec import Decoder, Frame, Options
 from socd_drivers.sample import Sample
 
 
@@ -23,7 +23,6 @@ class DalyCanDecoder(Decoder[Frame]):
         self._address = options.address or 1
         self._reader = daly.DalyReader(
             self.readings,
-            self.rejected,
             lambda command: _frame(command, self._address, daly.HOST),
             options.period_s,
         )
@@ -36,9 +35,7 @@ class DalyCanDecoder(Decoder[Frame]):
             self._reader.read(command, packet.data[:8])
 
 
-class DalyCanDevice(Device[Frame]):
-    max_cells = daly.MAX_CELLS
-
+class DalyCanDevice(daly.DalyDevice[Frame]):
     def __init__(self, options: Options) -> None:
         self._address = options.address or 1
 
@@ -46,7 +43,7 @@ class DalyCanDevice(Device[Frame]):
         command = _command(packet, self._address, daly.HOST)
         if command is None:
             return []
-        replies = daly.replies(command, sample)
+        replies = self._replies(command, sample)
         return [_frame(command, daly.HOST, self._address, data) for data in replies]
 
 

@@ -1,14 +1,13 @@
-"""Daly on UART or RS485, protocol V1.2."""
+"""Daly on UART or RS485, protocol V1.2. Board n is asked at 0x3F + n, and answers as n."""
 
 import re
 
 from socd_drivers.protocols import daly
-from socd_drivers.protocols.codec import Device, Options
+from socd_drivers.protocols.codec import Options
 from socd_drivers.protocols.framing import FramedDecoder, Framing, Scanner
 from socd_drivers.sample import Sample
 
-_BMS = 0x01
-_REPLY_HEADER = re.compile(rb"\xa5\x01[\x90-\x98]\x08")
+_REPLY_HEADER = re.compile(rb"\xa5[\x01-\x10][\x90-\x98]\x08")
 
 
 def _is_intact(frame: bytes) -> bool:
@@ -29,34 +28,37 @@ def _frame(sender: int, command: int, data: bytes = bytes(8)) -> bytes:
     return body + bytes([sum(body) & 0xFF])
 
 
+def _host(address: int) -> int:
+    return daly.HOST + address - 1
+
+
 class DalySerialDecoder(FramedDecoder):
     def __init__(self, options: Options) -> None:
         super().__init__(options, _FRAMING)
+        self._address = options.address or 1
         self._reader = daly.DalyReader(
             self.readings,
-            self.rejected,
-            lambda command: _frame(daly.HOST, command),
+            lambda command: _frame(_host(self._address), command),
             options.period_s,
         )
         self.poller = self._reader.poller
 
     def _decode_frame(self, frame: bytes) -> None:
-        if frame[1] == _BMS:
+        if frame[1] == self._address:
             self._reader.read(frame[2], frame[4:12])
 
 
-class DalySerialDevice(Device[bytes]):
-    max_cells = daly.MAX_CELLS
-
+class DalySerialDevice(daly.DalyDevice[bytes]):
     def __init__(self, options: Options) -> None:
         self._scanner = Scanner(_FRAMING)
+        self._address = options.address or 1
 
     def answer(self, packet: bytes, sample: Sample) -> list[bytes]:
-        commands = [frame[2] for frame in self._scanner.frames(packet) if frame[1] != _BMS]
         return [
-            _frame(_BMS, command, data)
-            for command in commands
-            for data in daly.replies(command, sample)
+            _frame(self._address, request[2], data)
+            for request in self._scanner.frames(packet)
+            if request[1] == _host(self._address)
+            for data in self._replies(request[2], sample)
         ]
 
 

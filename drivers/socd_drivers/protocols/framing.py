@@ -1,12 +1,15 @@
 """Find binary frames in a stream of bytes."""
 
 import re
+import struct
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from socd_drivers.protocols.codec import Decoder, Options
+
+_HARMLESS_SIZE = 4
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,17 @@ class FramedDecoder(Decoder[bytes]):
         if self.poller:
             self.poller.still_talking()
         for frame in self._scanner.frames(packet):
-            self._decode_frame(frame)
+            self.trace(self._without_secrets(frame))
+            try:
+                self._decode_frame(frame)
+            except struct.error:
+                self.rejected["malformed"] += 1
 
     @abstractmethod
-    def _decode_frame(self, frame: bytes) -> None: ...
+    def _decode_frame(self, frame: bytes) -> None:
+        """May raise struct.error, for a frame that is too short for its fields."""
+
+    def _without_secrets(self, frame: bytes) -> bytes:
+        """What was not asked for may be another program's exchange of settings and passwords."""
+        asked = self.poller and self.poller.pending
+        return frame if asked else frame[:_HARMLESS_SIZE]

@@ -3,16 +3,18 @@
 import re
 import struct
 
-from socd_drivers.protocols.codec import Device, Options, signed_steps, steps
+from socd_drivers.protocols.codec import Device, Options
+from socd_drivers.protocols.fields import Field, lay_out
 from socd_drivers.protocols.framing import FramedDecoder, Framing, Scanner
 from socd_drivers.protocols.poller import Poller
 from socd_drivers.sample import Sample
 
 _READ, _BASIC, _CELLS = 0xA5, 0x03, 0x04
-# Voltage, current, SOC, FETs, cell count and probe count. The temperatures follow.
-_BASIC_LAYOUT = struct.Struct(">Hh15xBBBB")
-_ZERO_C = 2731
-# In the FET byte: the current is in steps ten times as large.
+_VOLTAGE, _CURRENT, _CAPACITY = Field(">H", 100), Field(">h", 100), Field(">H", 100)
+_SOC, _CELL, _PROBE = Field("B", 100), Field(">H", 1000), Field(">H", 10, zero=2731)
+# In the basic reply. The FET byte, the cell count and the probe count stand together.
+_VOLTAGE_AT, _CURRENT_AT, _CAPACITY_AT, _SOC_AT, _FETS_AT, _PROBES_AT = 0, 2, 6, 19, 20, 23
+# In the FET byte: the current and the capacity are in steps ten times as large.
 _LARGE_UNITS = 0x80
 
 
@@ -53,56 +55,58 @@ class JbdDecoder(FramedDecoder):
             self.rejected["malformed"] += 1
             return
         self.poller.answered()
-        try:
-            if status:
-                self.rejected["device_error"] += 1
-            elif register == _BASIC:
-                self._basic(data)
-            else:
-                cells_mv = struct.unpack(f">{len(data) // 2}H", data)[: self._cell_count]
-                self.readings.cells(0, [mv / 1000 for mv in cells_mv])
-        except struct.error:
-            self.rejected["malformed"] += 1
+        if status:
+            self.rejected["device_error"] += 1
+        elif register == _BASIC:
+            self._basic(data)
+        else:
+            cells_v = _CELL.read_many(data, 0, len(data) // _CELL.size)
+            self.readings.cells(0, cells_v[: self._cell_count])
         if register == _CELLS:
             self.readings.close()
 
     def _basic(self, data: bytes) -> None:
-        voltage, current, soc, fets, cells, probes = _BASIC_LAYOUT.unpack_from(data)
-        temperatures = struct.unpack_from(f">{probes}H", data, _BASIC_LAYOUT.size)
+        fets, cells, probes = struct.unpack_from("3B", data, _FETS_AT)
+        probes_c = _PROBE.read_many(data, _PROBES_AT, probes)
         self._cell_count = cells or None
-        self.readings.current(current / (10 if fets & _LARGE_UNITS else 100))
-        self.readings.pack_voltage(voltage / 100)
-        self.readings.bms_soc(soc / 100)
-        self.readings.temperatures(0, [(raw - _ZERO_C) / 10 for raw in temperatures])
+        unit = 10 if fets & _LARGE_UNITS else 1
+        self.readings.pack(
+            unit * _CURRENT.read(data, _CURRENT_AT),
+            _VOLTAGE.read(data, _VOLTAGE_AT),
+            _SOC.read(data, _SOC_AT),
+            unit * _CAPACITY.read(data, _CAPACITY_AT),
+        )
+        self.readings.temperatures(0, probes_c)
+
+    def _without_secrets(self, frame: bytes) -> bytes:
+        return frame if frame[1] in (_READ, _BASIC, _CELLS) else frame[:4]
 
 
 class JbdDevice(Device[bytes]):
     max_cells = 32
+    quirks = ("unplugged-probe",)
 
     def __init__(self, options: Options) -> None:
         self._scanner = Scanner(_FRAMING)
 
     def answer(self, packet: bytes, sample: Sample) -> list[bytes]:
         requests = self._scanner.frames(packet)
-        return [_reply(request[2], sample) for request in requests if request[1] == _READ]
+        return [self._reply(request[2], sample) for request in requests if request[1] == _READ]
 
-
-def _reply(register: int, sample: Sample) -> bytes:
-    if register == _BASIC:
-        basic = _BASIC_LAYOUT.pack(
-            steps(sample.pack_voltage_v, 0.01),
-            signed_steps(sample.current_a, 0.01),
-            steps(sample.bms_soc, 0.01, high=100),
-            0b11,
-            len(sample.cell_voltages_v),
-            1,
-        )
-        temperature = _ZERO_C + signed_steps(sample.temperature_c, 0.1, 12)
-        return _frame(register, 0, basic + temperature.to_bytes(2))
-    if register == _CELLS:
-        cells = b"".join(steps(v, 0.001).to_bytes(2) for v in sample.cell_voltages_v)
-        return _frame(register, 0, cells)
-    return _frame(register, 0x80)
+    def _reply(self, register: int, sample: Sample) -> bytes:
+        if register == _BASIC:
+            parts = {
+                _VOLTAGE_AT: _VOLTAGE.pack(sample.pack_voltage_v),
+                _CURRENT_AT: _CURRENT.pack(sample.current_a),
+                _CAPACITY_AT: _CAPACITY.pack(sample.bms_capacity_ah),
+                _SOC_AT: _SOC.pack(sample.bms_soc),
+                _FETS_AT: bytes([0b11, len(sample.cell_voltages_v), 2]),
+            }
+            probes = _PROBE.pack(*self._probes_c(sample, 2))
+            return _frame(register, 0, lay_out(_PROBES_AT, parts) + probes)
+        if register == _CELLS:
+            return _frame(register, 0, _CELL.pack(*sample.cell_voltages_v))
+        return _frame(register, 0x80)
 
 
 decoder, device = JbdDecoder, JbdDevice

@@ -1,9 +1,12 @@
 """JK (Jikong) on its TTL port or RS485 adapter: the protocol whose frames begin with 4E 57."""
 
+import math
 import re
 import struct
+from itertools import takewhile
 
-from socd_drivers.protocols.codec import Device, Options, signed_steps, steps
+from socd_drivers.protocols.codec import Device, Options, steps
+from socd_drivers.protocols.fields import Field
 from socd_drivers.protocols.framing import FramedDecoder, Framing, Scanner
 from socd_drivers.protocols.poller import Poller
 from socd_drivers.sample import Sample
@@ -12,8 +15,12 @@ _READ_ALL = 0x06
 _BMS, _PC = 0, 3
 _REQUEST, _REPLY = 0, 1
 _CELLS, _PROBE_1, _PROBE_2, _VOLTAGE, _CURRENT, _SOC = 0x79, 0x81, 0x82, 0x83, 0x84, 0x85
-_CELL_COUNT, _VERSION = 0x8A, 0xC0
+_CELL_COUNT, _CAPACITY, _PASSWORD, _VERSION = 0x8A, 0xAA, 0xB2, 0xC0
+_CELL, _OLD_CURRENT = Field(">H", 1000), Field(">H", 100, zero=10000)
+_NUMBERS = {_VOLTAGE: Field(">H", 100), _SOC: Field("B", 100), _CAPACITY: Field(">I")}
 _CHARGING = 0x8000
+# From here up a temperature counts degrees of frost.
+_FROST = 100
 # Only the cells' field states its size, so the fields must be walked in order.
 _SIZES = (
     {tag: 2 for tag in range(0x80, 0xB1) if tag not in (0x88, 0x8D)}
@@ -77,60 +84,76 @@ class JkDecoder(FramedDecoder):
         self.poller.answered()
         fields, whole = _walk(frame[11:-9])
         numbers = {tag: int.from_bytes(data) for tag, data in fields.items()}
+        voltage_v, soc, capacity_ah = (
+            field.read(fields[tag]) if tag in fields else math.nan
+            for tag, field in _NUMBERS.items()
+        )
         # Without the version, which comes last, there is no telling what the current means.
-        if _CURRENT in numbers and (whole or _VERSION in numbers):
-            self.readings.current(_current_a(numbers[_CURRENT], numbers.get(_VERSION, 0)))
+        if _CURRENT in fields and (whole or _VERSION in fields):
+            current_a = _current_a(fields[_CURRENT], numbers.get(_VERSION, 0))
+            self.readings.pack(current_a, voltage_v, soc, capacity_ah)
         else:
             self.rejected["malformed"] += 1
-        cells = fields.get(_CELLS, b"")[1:]
-        for number, mv in struct.iter_unpack(">BH", cells[: len(cells) // 3 * 3]):
-            if number <= (numbers.get(_CELL_COUNT) or number):
-                self.readings.cell(number - 1, mv / 1000)
+            self.readings.pack_voltage(voltage_v)
+            self.readings.bms_soc(soc)
+        cells = fields.get(_CELLS, b"")
+        for at in range(1, len(cells) - 2, 3):
+            if cells[at] <= (numbers.get(_CELL_COUNT) or cells[at]):
+                self.readings.cell(cells[at] - 1, _CELL.read(cells, at + 1))
         probes = [numbers[tag] for tag in (_PROBE_1, _PROBE_2) if tag in numbers]
-        self.readings.temperatures(0, [raw if raw <= 100 else 100 - raw for raw in probes])
-        self.readings.pack_voltage(numbers.get(_VOLTAGE, 0) / 100)
-        if _SOC in numbers:
-            self.readings.bms_soc(numbers[_SOC] / 100)
+        self.readings.temperatures(0, [raw if raw < _FROST else _FROST - raw for raw in probes])
         self.readings.close()
 
+    def _without_secrets(self, frame: bytes) -> bytes:
+        """The fields ahead of the settings password, as far as they can be told apart."""
+        fields, _ = _walk(frame[11:-9])
+        public = takewhile(lambda tag: tag != _PASSWORD, fields)
+        return frame[:11] + b"".join(bytes([tag]) + fields[tag] for tag in public)
 
-def _current_a(raw: int, version: int) -> float:
+
+def _current_a(data: bytes, version: int) -> float:
     if version == 0:
-        return (10000 - raw) / 100
-    return (raw - _CHARGING if raw & _CHARGING else -raw) / 100
+        return 0.0 - _OLD_CURRENT.read(data)
+    charging, size = divmod(int.from_bytes(data), _CHARGING)
+    return math.nan if size == _CHARGING - 1 else (size if charging else -size) / 100
 
 
 class JkDevice(Device[bytes]):
     max_cells = 32
+    quirks = ("unplugged-probe",)
 
     def __init__(self, options: Options) -> None:
         self._scanner = Scanner(_FRAMING)
 
     def answer(self, packet: bytes, sample: Sample) -> list[bytes]:
         return [
-            _frame(_BMS, _REPLY, _fields(sample))
+            _frame(_BMS, _REPLY, self._fields(sample))
             for frame in self._scanner.frames(packet)
             if (frame[8], frame[10]) == (_READ_ALL, _REQUEST)
         ]
 
+    def _fields(self, sample: Sample) -> bytes:
+        numbered = enumerate(sample.cell_voltages_v, 1)
+        cells = b"".join(bytes([number]) + _CELL.pack(voltage_v) for number, voltage_v in numbered)
+        current = steps(sample.current_a, 0.01, 1 - _CHARGING, _CHARGING - 1)
+        first, second = map(_raw_temperature, self._probes_c(sample, 2))
+        fields = {
+            _CELLS: bytes([len(cells)]) + cells,
+            _PROBE_1: first,
+            _PROBE_2: second,
+            _VOLTAGE: _NUMBERS[_VOLTAGE].pack(sample.pack_voltage_v),
+            _CURRENT: (current + _CHARGING if current > 0 else -current).to_bytes(2),
+            _SOC: _NUMBERS[_SOC].pack(sample.bms_soc),
+            _CELL_COUNT: len(sample.cell_voltages_v).to_bytes(2),
+            _CAPACITY: _NUMBERS[_CAPACITY].pack(sample.bms_capacity_ah),
+            _VERSION: b"\1",
+        }
+        return b"".join(bytes([tag]) + data for tag, data in fields.items())
 
-def _fields(sample: Sample) -> bytes:
-    cells = b"".join(
-        struct.pack(">BH", number, steps(voltage_v, 0.001))
-        for number, voltage_v in enumerate(sample.cell_voltages_v, 1)
-    )
-    celsius = steps(sample.temperature_c, 1, -40, 100)
-    current = signed_steps(sample.current_a, 0.01)
-    numbers = {
-        **dict.fromkeys((_PROBE_1, _PROBE_2), celsius if celsius >= 0 else 100 - celsius),
-        _VOLTAGE: steps(sample.pack_voltage_v, 0.01),
-        _CURRENT: current + _CHARGING if current > 0 else -current,
-        _SOC: steps(sample.bms_soc, 0.01, high=100),
-        _CELL_COUNT: len(sample.cell_voltages_v),
-        _VERSION: 1,
-    }
-    others = (bytes([tag]) + value.to_bytes(_SIZES[tag]) for tag, value in numbers.items())
-    return bytes([_CELLS, len(cells)]) + cells + b"".join(others)
+
+def _raw_temperature(value_c: float | None) -> bytes:
+    degrees = steps(value_c, 1, -40, _FROST - 1)
+    return (_FROST - degrees if (value_c or 0) < 0 else degrees).to_bytes(2)
 
 
 decoder, device = JkDecoder, JkDevice

@@ -4,9 +4,10 @@ A Modbus write to one register makes the BMS send a block of live data, and then
 """
 
 import re
-import struct
 
-from socd_drivers.protocols.codec import Device, Options, signed_steps, steps
+from socd_drivers.protocols.codec import Device, Options
+from socd_drivers.protocols.crc import ends_in_crc, with_crc
+from socd_drivers.protocols.fields import Field, lay_out
 from socd_drivers.protocols.framing import FramedDecoder, Framing, Scanner
 from socd_drivers.protocols.poller import Poller
 from socd_drivers.sample import Sample
@@ -15,40 +16,32 @@ from socd_drivers.sample import Sample
 _TRIGGER = b"\x10\x16\x20\x00\x01"
 _MAGIC, _LIVE_DATA = b"\x55\xaa\xeb\x90", 2
 _BLOCK_SIZE, _REQUEST_SIZE, _ACK_SIZE = 300, 11, 8
-_CELLS_AT, _CELLS_LAYOUT = 6, struct.Struct("<32HI")
-# Voltage, current, two probes and SOC.
-_PACK_AT, _PACK_LAYOUT = 150, struct.Struct("<I4xihh7xB")
-# Two cycles of a pack that is master of the bus.
-_YIELD_S = 9.0
-
-
-def _with_crc(body: bytes) -> bytes:
-    crc = 0xFFFF
-    for byte in body:
-        crc ^= byte
-        for _ in range(8):
-            crc = crc >> 1 ^ (0xA001 if crc & 1 else 0)
-    return body + crc.to_bytes(2, "little")
+_VOLTAGE, _CURRENT, _CAPACITY = Field("<I", 1000), Field("<i", 1000), Field("<I", 1000)
+_SOC, _CELL, _PROBE = Field("B", 100), Field("<H", 1000), Field("<h", 10)
+_CELLS_AT, _FITTED_AT, _VOLTAGE_AT, _CURRENT_AT, _SOC_AT, _CAPACITY_AT = 6, 70, 150, 158, 173, 178
+# The two probes that every firmware has.
+_PROBES_AT = 162
+_MOST_CELLS = 32
 
 
 def _request(address: int) -> bytes:
-    return _with_crc(bytes([address]) + _TRIGGER + b"\x02\0\0")
+    return with_crc(bytes([address]) + _TRIGGER + b"\x02\0\0")
 
 
 def _acknowledgement(address: int) -> bytes:
-    return _with_crc(bytes([address]) + _TRIGGER)
+    return with_crc(bytes([address]) + _TRIGGER)
 
 
 def _size(header: bytes) -> int:
     if header.startswith(_MAGIC):
         return _BLOCK_SIZE
-    return _ACK_SIZE if header == _with_crc(header[:-2]) else _REQUEST_SIZE
+    return _ACK_SIZE if ends_in_crc(header) else _REQUEST_SIZE
 
 
 def _is_intact(frame: bytes) -> bool:
     if len(frame) == _BLOCK_SIZE:
         return sum(frame[:-1]) & 0xFF == frame[-1]
-    return frame == _with_crc(frame[:-2])
+    return ends_in_crc(frame)
 
 
 _FRAMING = Framing(
@@ -62,14 +55,18 @@ _FRAMING = Framing(
 class JkPbDecoder(FramedDecoder):
     def __init__(self, options: Options) -> None:
         super().__init__(options, _FRAMING)
-        address = 1 if options.address is None else options.address
-        self._request, self._acknowledgement = _request(address), _acknowledgement(address)
+        address = options.address or 0
+        self._acknowledgement = _acknowledgement(address)
         self._block: bytes | None = None
         self._block_s = 0.0
         # The pack at address 0 is the master, and sends unasked.
         if address:
             self.poller = Poller(
-                [self._request], self.rejected, period_s=options.period_s, timeout_s=1, pause_s=0.1
+                [_request(address)],
+                self.rejected,
+                period_s=options.period_s,
+                timeout_s=1,
+                pause_s=0.1,
             )
 
     def _decode_frame(self, frame: bytes) -> None:
@@ -79,32 +76,38 @@ class JkPbDecoder(FramedDecoder):
                 self._block, self._block_s = frame, self.readings.now_s
         # Only the acknowledgement tells whose block it was.
         elif frame == self._acknowledgement:
-            if self.poller and self.poller.pending:
+            if self.poller:
                 self.poller.answered()
             if block and self.readings.now_s - self._block_s < self.window_s:
                 self._read(block)
-        # Another master is asking, and the answers are there to be overheard.
-        elif len(frame) == _REQUEST_SIZE and frame != self._request and self.poller:
-            self.poller.answered()
-            self.poller.hold(_YIELD_S)
+        elif len(frame) == _REQUEST_SIZE and self.poller:
+            self.poller.overhear(frame)
 
     def _read(self, block: bytes) -> None:
-        *cells_mv, fitted = _CELLS_LAYOUT.unpack_from(block, _CELLS_AT)
-        voltage_mv, current_ma, *probes, soc = _PACK_LAYOUT.unpack_from(block, _PACK_AT)
-        self.readings.current(current_ma / 1000)
-        self.readings.cells(0, [mv / 1000 for i, mv in enumerate(cells_mv) if fitted >> i & 1])
-        self.readings.pack_voltage(voltage_mv / 1000)
-        self.readings.temperatures(0, [raw / 10 for raw in probes])
-        self.readings.bms_soc(soc / 100)
+        self.readings.pack(
+            _CURRENT.read(block, _CURRENT_AT),
+            _VOLTAGE.read(block, _VOLTAGE_AT),
+            _SOC.read(block, _SOC_AT),
+            _CAPACITY.read(block, _CAPACITY_AT),
+        )
+        fitted = int.from_bytes(block[_FITTED_AT:][:4], "little")
+        slots_v = _CELL.read_many(block, _CELLS_AT, _MOST_CELLS)
+        self.readings.cells(0, [v for slot, v in enumerate(slots_v) if fitted >> slot & 1])
+        self.readings.temperatures(0, _PROBE.read_many(block, _PROBES_AT, 2))
         self.readings.close()
+
+    def _without_secrets(self, frame: bytes) -> bytes:
+        """The other kinds of block hold passwords."""
+        return frame[:5] if len(frame) == _BLOCK_SIZE and frame[4] != _LIVE_DATA else frame
 
 
 class JkPbDevice(Device[bytes]):
-    max_cells = 32
+    max_cells = _MOST_CELLS
+    quirks = ("unplugged-probe",)
 
     def __init__(self, options: Options) -> None:
         self._scanner = Scanner(_FRAMING)
-        self._address = 1 if options.address is None else options.address
+        self._address = options.address or 0
 
     def broadcast(self, sample: Sample) -> list[bytes]:
         return [] if self._address else [self._reply(sample)]
@@ -114,20 +117,18 @@ class JkPbDevice(Device[bytes]):
         return [self._reply(sample) for frame in self._scanner.frames(packet) if frame == request]
 
     def _reply(self, sample: Sample) -> bytes:
-        cells_mv = [steps(voltage_v, 0.001) for voltage_v in sample.cell_voltages_v]
-        fitted = (1 << len(cells_mv)) - 1
-        block = bytearray(_MAGIC + bytes([_LIVE_DATA])).ljust(_BLOCK_SIZE, b"\0")
-        _CELLS_LAYOUT.pack_into(block, _CELLS_AT, *(cells_mv + [0] * 32)[:32], fitted)
-        _PACK_LAYOUT.pack_into(
-            block,
-            _PACK_AT,
-            steps(sample.pack_voltage_v, 0.001, high=2**32 - 1),
-            signed_steps(sample.current_a, 0.001, 32),
-            *[signed_steps(sample.temperature_c, 0.1)] * 2,
-            steps(sample.bms_soc, 0.01, high=100),
-        )
-        block[-1] = sum(block) & 0xFF
-        return bytes(block) + b"\0" + _acknowledgement(self._address) + b"\0"
+        parts = {
+            0: _MAGIC + bytes([_LIVE_DATA]),
+            _CELLS_AT: _CELL.pack(*sample.cell_voltages_v),
+            _FITTED_AT: ((1 << len(sample.cell_voltages_v)) - 1).to_bytes(4, "little"),
+            _VOLTAGE_AT: _VOLTAGE.pack(sample.pack_voltage_v),
+            _CURRENT_AT: _CURRENT.pack(sample.current_a),
+            _PROBES_AT: _PROBE.pack(*self._probes_c(sample, 2)),
+            _SOC_AT: _SOC.pack(sample.bms_soc),
+            _CAPACITY_AT: _CAPACITY.pack(sample.bms_capacity_ah),
+        }
+        block = lay_out(_BLOCK_SIZE - 1, parts)
+        return block + bytes([sum(block) & 0xFF, 0]) + _acknowledgement(self._address) + b"\0"
 
 
 decoder, device = JkPbDecoder, JkPbDevice

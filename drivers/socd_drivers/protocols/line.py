@@ -8,7 +8,9 @@ from socd_drivers.protocols.codec import Decoder, Device, Options
 from socd_drivers.sample import Sample
 
 _LONGEST_LINE = 16384
-_SCALARS = ("time_s", "current_a", "pack_voltage_v", "temperature_c", "bms_soc", "first_cell")
+# Named as in Sample.
+_SCALARS = ("time_s", "current_a", "pack_voltage_v", "temperature_c", "bms_soc", "bms_capacity_ah")
+_KEYS = {*_SCALARS, "voltage_v", "first_cell"}
 
 
 def _checksum(body: bytes) -> bytes:
@@ -56,14 +58,15 @@ class LineDecoder(Decoder[bytes]):
             self._sends_checksums = True
         pairs = [field.partition("=") for field in body.decode("ascii", "replace").split()]
         fields = {key: value for key, _, value in pairs}
-        if len(fields) < len(pairs) or not fields.keys() <= {*_SCALARS, "voltage_v"}:
+        if len(fields) < len(pairs) or not fields.keys() <= _KEYS:
             self.rejected["malformed"] += 1
         else:
+            self.trace(text)
             self._fields(fields)
 
     def _fields(self, fields: dict[str, str]) -> None:
         """A reading that is not a number is left out, and the others are kept."""
-        cells = fields.pop("voltage_v", "").split(",")
+        cells = fields.pop("voltage_v").split(",") if "voltage_v" in fields else []
         cells_v = [_number(text) for text in cells]
         parsed = {key: _number(text) for key, text in fields.items()}
         numbers = {key: value for key, value in parsed.items() if not math.isnan(value)}
@@ -82,7 +85,9 @@ class LineDecoder(Decoder[bytes]):
         if first_cell.is_integer() and first_cell >= 1:
             readings.cells(int(first_cell) - 1, cells_v)
         readings.pack_voltage(numbers.get("pack_voltage_v", 0))
-        readings.temperatures(0, [numbers.get("temperature_c", math.nan)])
+        if "temperature_c" in numbers:
+            readings.temperatures(0, [numbers["temperature_c"]])
+        readings.capacity(numbers.get("bms_capacity_ah", 0))
         readings.bms_soc(numbers.get("bms_soc", math.nan))
         readings.close()
 
@@ -91,7 +96,7 @@ class LineDevice(Device[bytes]):
     follows_samples = True
 
     def broadcast(self, sample: Sample) -> list[bytes]:
-        values = {key: getattr(sample, key) for key in _SCALARS if key != "first_cell"}
+        values = {key: getattr(sample, key) for key in _SCALARS}
         fields = [f"{key}={value:.4f}" for key, value in values.items() if value is not None]
         cells = ("" if math.isnan(v) else f"{v:.4f}" for v in sample.cell_voltages_v)
         body = " ".join([*fields, "voltage_v=" + ",".join(cells)]).encode()

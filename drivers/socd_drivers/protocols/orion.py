@@ -1,19 +1,17 @@
 """Orion BMS: its cell broadcast, with the current from a message that the owner defines."""
 
-import struct
-
 from socd_drivers.errors import InputError
-from socd_drivers.protocols.codec import Decoder, Device, Frame, Options, signed_steps, steps
+from socd_drivers.protocols.codec import Decoder, Device, Frame, Options
 from socd_drivers.protocols.dbc.codec import load_layout
 from socd_drivers.protocols.dbc.layout import Layout
 from socd_drivers.protocols.dbc.reader import SignalReader
 from socd_drivers.protocols.dbc.writer import SignalWriter
+from socd_drivers.protocols.fields import Field
 from socd_drivers.sample import Sample
 
 _USUAL_CELL_ID, _FACTORY_CURRENT_ID = 0x036, 0x6B0
-# The index and the measured voltage. The resistance and Orion's own OCV estimate follow.
-_CELL_LAYOUT = struct.Struct(">BH4x")
-_CURRENT_LAYOUT = struct.Struct(">h5x")
+# A cell's frame holds its index, this voltage, its resistance and Orion's own OCV estimate.
+_CELL, _DISCHARGE = Field(">H", 10000), Field(">h", 10)
 
 
 def _with_checksum(identifier: int, data: bytes, extended: bool = False) -> Frame:
@@ -33,7 +31,7 @@ class OrionDecoder(Decoder[Frame]):
     def __init__(self, options: Options) -> None:
         super().__init__(options)
         self._cell_id, layout = _settings(options)
-        self._owners = layout and SignalReader(layout, self.readings, self.rejected)
+        self._owners = layout and SignalReader(layout, self.readings)
         others = layout.pages if layout else [(_FACTORY_CURRENT_ID, False)]
         self._known = {(self._cell_id, False), *others}
 
@@ -46,12 +44,12 @@ class OrionDecoder(Decoder[Frame]):
         if packet != _with_checksum(packet.id, packet.data[:-1], packet.extended):
             self.rejected["checksum"] += 1
         elif is_cell:
-            index, voltage = _CELL_LAYOUT.unpack_from(packet.data)
-            self.readings.cell(index, voltage / 10000)
+            self.readings.cell(packet.data[0], _CELL.read(packet.data, 1))
         elif self._owners:
             self._owners.read(packet)
+            self.problem = self._owners.problem
         else:
-            self.readings.current(-int.from_bytes(packet.data[:2], signed=True) / 10)
+            self.readings.current(0.0 - _DISCHARGE.read(packet.data))
 
 
 class OrionDevice(Device[Frame]):
@@ -63,13 +61,13 @@ class OrionDevice(Device[Frame]):
 
     def broadcast(self, sample: Sample) -> list[Frame]:
         frames = [
-            _with_checksum(self._cell_id, _CELL_LAYOUT.pack(index, steps(voltage_v, 0.0001)))
+            _with_checksum(self._cell_id, bytes([index]) + _CELL.pack(voltage_v) + bytes(4))
             for index, voltage_v in enumerate(sample.cell_voltages_v)
         ]
         if self._owners:
             owners = self._owners.write(sample)
             return frames + [_with_checksum(f.id, f.data[:-1], f.extended) for f in owners]
-        discharge = _CURRENT_LAYOUT.pack(-signed_steps(sample.current_a, 0.1))
+        discharge = _DISCHARGE.pack(-(sample.current_a or 0.0)) + bytes(5)
         return [*frames, _with_checksum(_FACTORY_CURRENT_ID, discharge)]
 
 

@@ -1,24 +1,25 @@
 """The frames that a battery sends its inverter (Pylontech, SMA, Victron). socd only listens."""
 
 import math
-import struct
 
-from socd_drivers.protocols.codec import Decoder, Device, Frame, Options, signed_steps, steps
+from socd_drivers.protocols.codec import Decoder, Device, Frame, Options
+from socd_drivers.protocols.fields import Field, lay_out
 from socd_drivers.sample import Sample
 
-_LIMITS, _STATE, _MEASUREMENTS = 0x351, 0x355, 0x356
-_UNUSED = {"H": 0xFFFF, "h": -0x8000}
+_LIMITS, _STATE, _MEASUREMENTS, _EXTREMES = 0x351, 0x355, 0x356, 0x373
+_LIMIT, _SOC, _CELL = Field("<H", 10), Field("<H", 100), Field("<H", 1000)
+_CURRENT = _PROBE = Field("<h", 10)
 # Senders use either step for the voltage, and for the fine SOC.
+_VOLTAGE, _FINE_SOC = Field("<h"), Field("<H")
 _STEPS_V, _SOC_STEPS = (0.01, 0.1), (0.0001, 0.001)
 # How many voltages to hold back while waiting for a charge limit to compare them with.
 _PATIENCE = 2
 _LOWEST_BATTERY_V = 8.0
 
 
-def _fields(data: bytes, kind: str) -> list[int | None]:
-    """Four 16-bit fields, with None for one that is unused or beyond a short frame."""
-    values = struct.unpack_from(f"<{len(data) // 2}{kind}", data)
-    return [None if value == _UNUSED[kind] else value for value in values] + [None] * 4
+def _read(field: Field, data: bytes, at: int) -> float:
+    """Frames vary in length, and what lies beyond a short one is no reading."""
+    return field.read(data, at) if at + field.size <= len(data) else math.nan
 
 
 class PylontechDecoder(Decoder[Frame]):
@@ -29,30 +30,30 @@ class PylontechDecoder(Decoder[Frame]):
         self._held_back = 0
 
     def _decode(self, packet: Frame) -> None:
-        if packet.extended or packet.id not in (_LIMITS, _STATE, _MEASUREMENTS):
+        if packet.extended or packet.id not in (_LIMITS, _STATE, _MEASUREMENTS, _EXTREMES):
             return
         if not self._holds(packet, 2):
             return
-        first, second, third = _fields(packet.data, "h" if packet.id == _MEASUREMENTS else "H")[:3]
+        data = packet.data
         if packet.id == _MEASUREMENTS:
-            self._measurements(first, second, third)
-        elif packet.id == _LIMITS and first:
-            self._limit_v = first / 10
-        elif packet.id == _STATE and first is not None:
-            coarse = first / 100
-            fine = (third * step for step in _SOC_STEPS if third)
+            self._measurements(data)
+        elif packet.id == _EXTREMES:
+            self.readings.extremes(_CELL.read(data), _read(_CELL, data, 2))
+        elif packet.id == _STATE:
+            coarse, raw = _SOC.read(data), _read(_FINE_SOC, data, 4)
+            fine = (raw * step for step in _SOC_STEPS if raw)
             self.readings.bms_soc(next((s for s in fine if abs(s - coarse) <= 0.01), coarse))
+        elif (limit_v := _LIMIT.read(data)) > 0:
+            self._limit_v = limit_v
 
-    def _measurements(self, voltage: int | None, current: int | None, celsius: int | None) -> None:
-        if current is not None:
-            self.readings.current(current / 10)
-        if voltage is not None and voltage > 0 and (step_v := self._voltage_step_v(voltage)):
-            self.readings.pack_voltage(voltage * step_v)
-        if celsius is not None:
-            self.readings.temperatures(0, [celsius / 10])
+    def _measurements(self, data: bytes) -> None:
+        self.readings.current(_read(_CURRENT, data, 2))
+        if (raw := _VOLTAGE.read(data)) > 0 and (step_v := self._voltage_step_v(raw)):
+            self.readings.pack_voltage(raw * step_v)
+        self.readings.temperatures(0, [_read(_PROBE, data, 4)])
         self.readings.close()
 
-    def _voltage_step_v(self, raw: int) -> float | None:
+    def _voltage_step_v(self, raw: float) -> float | None:
         if self._step_v:
             return self._step_v
         if limit_v := self._limit_v:
@@ -70,16 +71,17 @@ class PylontechDevice(Device[Frame]):
     max_cells = 75
 
     def broadcast(self, sample: Sample) -> list[Frame]:
-        soc = steps(sample.bms_soc, 0.01, high=100), 100, steps(sample.bms_soc, 0.0001)
+        soc, voltage_v = sample.bms_soc or 0.0, sample.pack_voltage_v or 0.0
         measurements = (
-            signed_steps(sample.pack_voltage_v, 0.01),
-            signed_steps(sample.current_a, 0.1),
-            signed_steps(sample.temperature_c, 0.1),
+            _VOLTAGE.pack(voltage_v / _STEPS_V[0])
+            + _CURRENT.pack(sample.current_a)
+            + _PROBE.pack(sample.temperature_c)
         )
         return [
-            Frame(_LIMITS, struct.pack("<H4x", steps(sample.pack_voltage_v, 0.1))),
-            Frame(_STATE, struct.pack("<3H", *soc)),
-            Frame(_MEASUREMENTS, struct.pack("<3h", *measurements)),
+            Frame(_LIMITS, lay_out(6, {0: _LIMIT.pack(voltage_v)})),
+            Frame(_STATE, _SOC.pack(soc, 1.0) + _FINE_SOC.pack(soc / _SOC_STEPS[0])),
+            Frame(_EXTREMES, _CELL.pack(sample.lowest_cell_v, sample.highest_cell_v)),
+            Frame(_MEASUREMENTS, measurements),
         ]
 
 

@@ -9,8 +9,9 @@ from socd_drivers.sources.capture import CaptureSource, capture_format
 from socd_drivers.sources.config import SourceConfig
 from socd_drivers.sources.live import LiveSource
 from socd_drivers.sources.replay import ReplaySource
+from socd_drivers.sources.sharing import check_links
 
-__all__ = ["REJECT_REASONS", "SourceConfig", "open_source"]
+__all__ = ["REJECT_REASONS", "SourceConfig", "check_links", "open_source"]
 
 
 def open_source(config: SourceConfig) -> Source:
@@ -23,7 +24,7 @@ def open_source(config: SourceConfig) -> Source:
         return CaptureSource(config, path, reader)
     if config.describes_device() and path.exists():
         raise InputError(
-            f"{config.replay} is not a CAN capture (candump, ASC, BLF or TRC): "
+            f"{config.replay} is not a CAN capture (candump, ASC, BLF, TRC, CRTD or SavvyCAN): "
             "to replay it as a log, remove the protocol and its settings"
         )
     return ReplaySource(config, config.replay)

@@ -15,7 +15,8 @@ _FIELDS = {
     "cells": ("cell_voltages_v", "lowest_cell_v", "highest_cell_v"),
     "pack_voltage": ("pack_voltage_v",),
     "temperature": ("temperature_c",),
-    "bms_soc": ("bms_soc", "bms_capacity_ah"),
+    "bms_soc": ("bms_soc",),
+    "bms_capacity": ("bms_capacity_ah",),
 }
 _SCALARS = [field for fields in _FIELDS.values() for field in fields if field != "cell_voltages_v"]
 _BLANK = Sample(0.0)

@@ -1,6 +1,7 @@
 """The settings of one source."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal, Self
 
@@ -13,14 +14,13 @@ from socd_drivers.protocols.catalogue import DEFAULT_PROTOCOLS, PROTOCOLS, Proto
 from socd_drivers.protocols.codec import Options
 from socd_drivers.protocols.dbc.mapping import SignalMapping
 
-Quantity = Literal["current", "cells", "pack_voltage", "temperature", "bms_soc"]
+Quantity = Literal["current", "cells", "pack_voltage", "temperature", "bms_soc", "bms_capacity"]
 _POSITIVE = ("speed", "baud", "bitrate", "period_s", "voltage_step_v")
 _KINDS_TAKING = {
     "speed": ("replay",),
     "log": ("replay",),
     "baud": ("serial",),
     "bitrate": ("can",),
-    "period_s": ("serial", "can"),
 }
 _PROTOCOL_SETTINGS = ("address", "dbc", "mapping", "voltage_step_v", "clock")
 
@@ -80,11 +80,11 @@ class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_o
             raise InputError("use is empty: list the quantities to take, or remove it")
 
     def describes_device(self) -> bool:
-        return any(map(self._is_set, ("protocol", *_PROTOCOL_SETTINGS)))
+        return any(map(self._is_set, ("protocol", "period_s", *_PROTOCOL_SETTINGS)))
 
     @property
     def protocol_name(self) -> str:
-        return self.protocol or DEFAULT_PROTOCOLS["serial" if self.serial else "can"]
+        return (self.protocol or DEFAULT_PROTOCOLS["serial" if self.serial else "can"]).lower()
 
     def resolve_protocol(self) -> tuple[Protocol, Options]:
         """The protocol and its checked options."""
@@ -96,8 +96,7 @@ class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_o
                 takers = ", ".join(n for n, other in PROTOCOLS.items() if key in other.settings)
                 raise InputError(f"{key} does not apply to protocol {name}, only to {takers}")
         if self.address is not None and self.address not in protocol.addresses:
-            low, high = protocol.addresses[0], protocol.addresses[-1]
-            raise InputError(f"address must be from {low} to {high} for protocol {name}")
+            raise InputError(f"address must be {_span(protocol.addresses)} for protocol {name}")
         mapping = self.mapping
         if isinstance(mapping, str):
             mapping = tomlfile.check(tomlfile.read_toml(Path(mapping)), SignalMapping, mapping)
@@ -115,3 +114,8 @@ class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_o
 
 
 _DEFAULTS = SourceConfig()
+
+
+def _span(addresses: Sequence[int]) -> str:
+    run = [address for n, address in enumerate(addresses) if address == addresses[0] + n]
+    return " or ".join([f"from {run[0]} to {run[-1]}", *map(str, addresses[len(run) :])])

@@ -1,5 +1,6 @@
 """The contract of a link."""
 
+import os
 from abc import ABC, abstractmethod
 from typing import Generic
 
@@ -25,6 +26,11 @@ class Link(ABC, Generic[Packet]):
     @abstractmethod
     def close(self) -> None:
         """Never fails, and may be called on a closed link."""
+
+
+def device_of(port: str) -> str:
+    """The same for all of a serial port's names."""
+    return port if "://" in port else os.path.realpath(port)
 
 
 class Backoff:

@@ -18,16 +18,19 @@ CAN = [name for name in PROTOCOLS if name not in SERIAL]
 WITHOUT_CELLS = {"vedirect", "pylontech"}
 CURRENT_STEP_A = {"line": 1e-4, "dbc": 1e-4, "jk-pb": 1e-3, "vedirect": 1e-3}
 CURRENT_STEP_A |= {"jbd": 0.01, "jk": 0.01, "foxbms": 0.01}
+CURRENT_STEP_A |= dict.fromkeys(["pace", "seplos", "eg4", "seplos-v3", "jbd-up16s"], 0.01)
+LISTENING = {"line", "vedirect", "dbc", "jk-can", "orion", "foxbms", "pylontech"}
+WITHOUT_CAPACITY = {"vedirect", "dbc", "orion", "foxbms", "pylontech", "daly-modbus"}
 CELLS_V = (3.301, 3.312, 3.323, 3.334, 3.345, 3.356, 3.367)
-SAMPLE = Sample(0.0, -12.3, CELLS_V, -7.0, 23.3, bms_soc=0.62)
+SAMPLE = Sample(0.0, -12.3, CELLS_V, -7.0, 23.3, bms_soc=0.62, bms_capacity_ah=280)
 quick = settings(max_examples=20)
 
 
 class Pair:
     """A decoder and a device, with `wire` between them."""
 
-    def __init__(self, name):
-        self.decoder, self.device = decoder_for(name), device_for(name)
+    def __init__(self, name, **options):
+        self.decoder, self.device = decoder_for(name, **options), device_for(name, **options)
         self.now_s = 0
 
     def run(self, seconds, sample=SAMPLE, wire=list):
@@ -71,7 +74,10 @@ def assert_recovers(pair):
 )
 def test_readings_survive_within_their_steps(name, current_a, cells_v, celsius):
     pair = Pair(name)
-    samples = pair.run(6, Sample(0.0, current_a, cells_v, celsius, sum(cells_v), bms_soc=0.62))
+    # The racks' voltage ends at 65.5 V.
+    cells_v = cells_v[: 15 if pair.device.max_cells == 16 else None]
+    readings = {"current_a": current_a, "cell_voltages_v": cells_v, "temperature_c": celsius}
+    samples = pair.run(6, replace(SAMPLE, pack_voltage_v=sum(cells_v), **readings))
     assert len(samples) == 6
     last = samples[-1]
     assert last.current_a == pytest.approx(current_a, abs=0.501 * CURRENT_STEP_A.get(name, 0.1))
@@ -81,6 +87,7 @@ def test_readings_survive_within_their_steps(name, current_a, cells_v, celsius):
     if name != "orion":
         assert last.pack_voltage_v == pytest.approx(sum(cells_v), abs=0.0501)
         assert (last.temperature_c, last.bms_soc) == pytest.approx((celsius, 0.62))
+    assert last.bms_capacity_ah == (None if name in WITHOUT_CAPACITY else pytest.approx(280))
     assert not +pair.decoder.rejected
 
 
@@ -89,6 +96,65 @@ def test_a_dead_cell_reading_costs_neither_the_current_nor_the_numbering(name):
     samples = Pair(name).run(2, replace(SAMPLE, cell_voltages_v=(3.301, float("nan"), 3.323)))
     assert samples[-1].current_a == pytest.approx(SAMPLE.current_a)
     assert cells_of(samples) == pytest.approx({0: 3.301, 2: 3.323})
+
+
+@pytest.mark.parametrize("name", sorted(set(PROTOCOLS) - {"line"}))
+@pytest.mark.parametrize("beyond", [-1e12, 1e12])
+def test_a_current_at_its_fields_end_is_counted_and_not_believed(name, beyond):
+    pair = Pair(name)
+    samples = pair.run(3, replace(SAMPLE, current_a=beyond))
+    assert {sample.current_a for sample in samples} <= {None}
+    assert +pair.decoder.rejected == {"marked_invalid": 3}
+    assert_recovers(pair)
+
+
+@pytest.mark.parametrize("name", sorted(set(PROTOCOLS) - WITHOUT_CELLS - {"line"}))
+@pytest.mark.parametrize("marker_v", [0.0, 65.535])
+def test_a_cell_that_turns_into_a_marker_is_counted_and_left_out(name, marker_v):
+    pair = Pair(name)
+    pair.run(2)
+    samples = pair.run(2, replace(SAMPLE, cell_voltages_v=(3.301, marker_v, *CELLS_V[2:])))
+    assert list(cells_of(samples)) == [0, 2, 3, 4, 5, 6]
+    assert pair.decoder.rejected["marked_invalid"] > 0
+
+
+@pytest.mark.parametrize("name", sorted(set(PROTOCOLS) - {"orion"}))
+def test_an_unplugged_probe_is_no_temperature(name):
+    pair = Pair(name)
+    assert pair.run(2, replace(SAMPLE, temperature_c=-40))[-1].temperature_c is None
+    if "unplugged-probe" in pair.device.quirks:
+        pair.device.play_quirks(frozenset(["unplugged-probe"]))
+        assert pair.run(2)[-1].temperature_c == pytest.approx(SAMPLE.temperature_c)
+
+
+@pytest.mark.parametrize("name", [name for name in SERIAL if PROTOCOLS[name].shares_port])
+def test_only_the_pack_at_the_address_answers_and_is_heard(name):
+    ours, other = Pair(name, address=3), Pair(name, address=4)
+    theirs = []
+    other.run(1, replace(SAMPLE, current_a=50), lambda packets: theirs.extend(packets) or packets)
+    samples = ours.run(3, wire=lambda packets: theirs + packets if packets else [])
+    assert [sample.current_a for sample in samples] == pytest.approx([SAMPLE.current_a] * 3)
+    assert not any(other.device.answer(request, SAMPLE) for _, request in ours.requests)
+
+
+@pytest.mark.parametrize("name", sorted(set(SERIAL) - LISTENING))
+def test_an_adapters_echo_is_no_fault(name):
+    decoder, device = decoder_for(name), device_for(name)
+    samples, _ = converse(decoder, lambda asked: [asked, *device.answer(asked, SAMPLE)], seconds=3)
+    assert (samples, +decoder.rejected) == (Pair(name).run(3), {})
+
+
+@pytest.mark.parametrize("name", sorted(set(SERIAL) - LISTENING - {"jbd", "daly", "jk", "ant"}))
+def test_another_master_is_overheard_and_not_disturbed(name):
+    master, traffic = Pair(name), []
+    converse(
+        master.decoder, lambda r: traffic.extend([r, *(a := master.device.answer(r, SAMPLE))]) or a
+    )
+    samples, requests = converse(
+        decoder_for(name), lambda request: [], broadcast=lambda: traffic * 2, seconds=20
+    )
+    assert (len(samples), len(requests)) == (40, 1)
+    assert_nothing_false(samples)
 
 
 @pytest.mark.parametrize("name", PROTOCOLS)
@@ -114,7 +180,7 @@ def test_nothing_from_before_a_failure_is_delivered_after_it(name):
 def test_only_polled_protocols_send(name):
     pair = Pair(name)
     pair.run(3)
-    assert bool(pair.requests) == (name in {"jbd", "daly", "jk", "jk-pb", "daly-can"})
+    assert bool(pair.requests) == (name not in LISTENING)
 
 
 @pytest.mark.parametrize("name", SERIAL)

@@ -1,4 +1,6 @@
-"""Captures from jblance/mpp-solar (issue 83) and ForrestFire0/GenericBMSArduino (issue 4)."""
+"""Captures from jblance/mpp-solar (issue 83), ForrestFire0/GenericBMSArduino (issue 4) and
+esphome/esphome (issue 12445). The empty reply is rebuilt from softwarecrash/Daly2MQTT (issue 164).
+"""
 
 from itertools import pairwise
 
@@ -38,6 +40,39 @@ def test_capture():
     (s,) = poll()
     assert (s.pack_voltage_v, s.current_a, s.bms_soc, s.temperature_c) == (53.2, -2.1, 0.888, 15)
     assert millivolts(s) == [3325, 3326, 3326, *[None] * 12, 3324]
+
+
+def test_the_capacity_follows_from_the_charge_that_is_left():
+    assert poll()[0].bms_capacity_ah == pytest.approx(280)
+
+
+@pytest.mark.parametrize(
+    "waking",
+    [
+        "A5 01 90 08 00 00 00 00 00 00 00 00 3E",
+        reply(0x90, "0214 0000 0000 0378"),
+        reply(0x90, "0000 0000 0100 0000"),
+        reply(0x90, "FF" * 8),
+    ],
+)
+def test_the_empty_reply_of_a_waking_board_is_dropped_and_counted(waking):
+    decoder = decoder_for("daly")
+    (sample,) = poll({0x90: waking}, decoder)
+    assert (sample.current_a, sample.bms_soc, millivolts(sample)[0]) == (None, None, 3325)
+    assert decoder.rejected["marked_invalid"] == 1
+
+
+def test_board_two():
+    answer = replying(
+        {"A5 41 90 08 00 00 00 00 00 00 00 00 7E": "A5 02 90 08 00 82 00 00 75 30 01 F4 5B"}
+    )
+    (s,), _ = converse(decoder_for("daly", address=2), answer, seconds=3)
+    assert (s.pack_voltage_v, s.current_a, s.bms_soc) == (13.0, 0, 0.5)
+
+
+def test_one_of_two_probes_is_unplugged():
+    (sample,) = poll({0x94: reply(0x94, "1002000000000000")})
+    assert sample.temperature_c == 15
 
 
 def test_capture_at_rest():

@@ -92,6 +92,19 @@ def test_floats_and_encodings(settings, encoding):
     assert listen(decoder_for("dbc", **options), frames) == [Sample(0, 1.5, temperature_c=21)]
 
 
+def test_the_lowest_and_highest_cell(settings):
+    options = settings(current="Pack.Amps", lowest_cell="Module.A", highest_cell="Module.B")
+    (s,) = listen(decoder_for("dbc", **options), [frame(0x300, "00 E40C F80C 000000"), pack(0)])
+    assert (s.lowest_cell_v, s.highest_cell_v) == pytest.approx((3.3, 3.32))
+
+
+def test_a_dbc_past_the_limit_is_refused_unread(tmp_path):
+    with (tmp_path / "huge.dbc").open("wb") as file:
+        file.truncate(3 * 2**30)
+    with pytest.raises(InputError, match="over the limit of 4 MiB for a DBC"):
+        decoder_for("dbc", dbc=file.name)
+
+
 def test_the_frames_clock_wraps(settings):
     decoder = decoder_for(
         "dbc", frame_clock=True, **settings(current="Pack.Amps", time="Pack.Ticks")
@@ -122,6 +135,9 @@ def test_cells_that_come_well_apart_from_a_current_keep_their_own_time(settings)
         ({"cells": {"signal": "Module.A", "index": "Part"}}, "Module has no signal 'Part'"),
         ({"current": {"signal": "Pack.Amps", "index": "Ticks"}}, "index applies only"),
         ({"current": "Pack.Amps", "pack_voltage": "Pack.Alias"}, "0x100: .* overlapping"),
+        ({"current": {"signal": "Pack.Amps", "scale": 0}}, "scale must be a number other than"),
+        ({"current": {"signal": "Pack.Amps", "range": [5, -5]}}, "range must be"),
+        ({"lowest_cell": "Module.A"}, "both lowest_cell and highest_cell"),
         ({"current": "Pack.Amps", "text": "BO_ what"}, "not a DBC file .* line 1"),
     ],
 )

@@ -46,6 +46,10 @@ def test_captures(basic, expected):
     assert millivolts(s) == [3909, 3901, 3895, 3901]
 
 
+def test_the_capacity():
+    assert poll(DISCHARGING)[0][0].bms_capacity_ah == 560
+
+
 def test_only_the_two_reads_are_sent():
     _, requests = converse(decoder_for("jbd"), replying({}), seconds=5)
     assert {request for _, request in requests} == {bytes.fromhex(BASIC), bytes.fromhex(CELLS)}

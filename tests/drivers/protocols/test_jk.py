@@ -1,4 +1,4 @@
-"""The capture is from syssi/esphome-jk-bms."""
+"""The captures are from syssi/esphome-jk-bms: its tests, and issue 247 with both probes at 100."""
 
 import pytest
 
@@ -13,6 +13,15 @@ CAPTURE = (
     "AC01AD0411AE01AF01B0000AB114B231323334353600000000B300B4496E707574205573B532313031B60000E2"
     "00B748362E585F5F53362E312E33535F5FB800B900000000BA4254333037323032303132303030303230303532"
     "31303031C0010000000068000054D1"
+)
+FREEZING = (
+    "4E57011B00000000060001792A010FD7020FD5030FD7040FD7050FD7060FD4070FD7080FD8090FD80A0FD40B0F"
+    "D90C0FD70D0FD70E0FD880001681006482006483162C840038855A860287000789000009FB8A000E8B00008C00"
+    "038E16F88F0F6C901068911054920005930B04940B2295000596012C97006498012C9900509A001E9B0CE49C00"
+    "149D019E005A9F0046A00064A10064A20014A30046A40046A5FFECA6FFF6A7FFECA8FFF6A90EAA00000154AB01"
+    "AC01AD03A6AE01AF01B0000AB114B200000000000000000000B300B40000000000000000B532333031B60000BC"
+    "F7B731302E58575F5331302E31305F5F5FB800B900000154BA0000000000000000000000000000000000000000"
+    "00000000C001000000006800004C15"
 )
 
 
@@ -55,6 +64,19 @@ def test_current_schemes(pairs, current_a):
 def test_frost():
     (sample,) = listen(decoder_for("jk"), [changed(("81001E82001C", "810065820067"))])
     assert sample.temperature_c == -2
+
+
+def test_a_raw_100_is_just_under_freezing():
+    (s,) = listen(decoder_for("jk"), [bytes.fromhex(FREEZING)])
+    assert (s.temperature_c, s.pack_voltage_v, s.current_a) == (0, 56.76, -0.56)
+    assert (len(s.cell_voltages_v), s.bms_capacity_ah) == (14, 340)
+
+
+def test_the_trace_stops_short_of_the_password():
+    decoder, traced = decoder_for("jk"), []
+    decoder.trace = traced.append
+    converse(decoder, replying({REQUEST: CAPTURE}))
+    assert traced == [bytes.fromhex(CAPTURE).partition(b"\xb2123456")[0]]
 
 
 def test_a_slow_reply_is_awaited_but_a_damaged_one_is_not():

@@ -32,3 +32,11 @@ def test_fifty_currents_a_second_become_ten_with_the_same_charge():
     samples = listen(decoder_for("jk-can"), frames, step_s=0.02)
     assert [s.time_s for s in samples] == pytest.approx([n / 10 for n in range(11)])
     assert [s.current_a for s in samples[1:]] == [2.0] * 10
+
+
+def test_old_firmware_gives_its_extremes_in_either_order():
+    frames = [frame(0x4F4, "D1 0C 01 D2 0C 04 00 00"), frame(0x2F4, PACK)]
+    (s,) = listen(decoder_for("jk-can"), frames)
+    assert (s.lowest_cell_v, s.highest_cell_v, s.cell_voltages_v) == (3.281, 3.282, ())
+    (s,) = listen(decoder_for("jk-can"), [frame(0x18E028F4, "E40C" * 4), *frames])
+    assert (s.lowest_cell_v, s.highest_cell_v) == (None, None)

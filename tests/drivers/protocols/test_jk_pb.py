@@ -35,7 +35,7 @@ def test_capture(echo):
     (s,), _ = converse(decoder, replying({REQUEST_3: echo + BLOCK + ACK_3}))
     assert (s.pack_voltage_v, s.current_a, s.bms_soc, s.temperature_c) == (52.695, 0, 0.55, 19.65)
     assert (len(millivolts(s)), set(millivolts(s))) == (16, {3293, 3294})
-    assert not +decoder.rejected
+    assert (s.bms_capacity_ah, +decoder.rejected) == (280, {})
 
 
 def test_only_the_read_trigger_is_sent():
@@ -49,6 +49,13 @@ def test_a_block_counts_only_with_our_acknowledgement():
 
 def test_settings_are_not_live_data():
     assert hear(changed(4, "01") + ACK_3) == []
+
+
+def test_only_live_data_are_traced():
+    decoder, traced = decoder_for("jk-pb"), []
+    decoder.trace = traced.append
+    listen(decoder, [bytes.fromhex(BLOCK + changed(4, "03"))])
+    assert [len(frame) for frame in traced] == [300, 5]
 
 
 def test_only_fitted_cells_count():

@@ -42,3 +42,11 @@ def test_the_fine_soc():
 def test_unused_and_missing_fields():
     frames = PYLONTECH | {0x355: "FFFF FFFF FFFF", 0x356: "0080 0A00"}
     assert readings(frames) == [(None, 1, None, None)]
+
+
+@pytest.mark.parametrize(("step_s", "expected"), [(1, (3.257, 3.266)), (3, (None, None))])
+def test_the_lowest_and_highest_cell_join_the_next_sample_unless_stale(step_s, expected):
+    """From a Seplos, in syssi/esphome-virtual-can-bms (issue 3)."""
+    frames = [frame(0x373, "B90CC20C27012801"), frame(0x356, PYLONTECH[0x356])]
+    (sample,) = listen(decoder_for("pylontech"), frames, step_s)
+    assert (sample.lowest_cell_v, sample.highest_cell_v) == expected

@@ -46,3 +46,11 @@ def test_hex_records_may_stand_anywhere():
 def test_a_monitor_that_has_not_synchronised():
     (sample,) = listen(decoder_for("vedirect"), [block(b"\r\nI\t7\r\nT\t-3\r\nSOC\t---")])
     assert (sample.current_a, sample.temperature_c, sample.bms_soc) == (0.007, -3, None)
+
+
+def test_a_solar_charger_is_refused_with_the_reason():
+    decoder = decoder_for("vedirect")
+    charger = block(b"\r\nPID\t0xA053\r\nV\t13400\r\nI\t4100\r\nVPV\t36000\r\nPPV\t57")
+    assert (listen(decoder, [charger]), decoder.rejected) == ([], {"malformed": 1})
+    assert "solar charger" in decoder.problem
+    assert listen(decoder, [FULL]) and decoder.problem is None

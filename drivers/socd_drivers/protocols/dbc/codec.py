@@ -43,10 +43,11 @@ class DbcDecoder(Decoder[Frame]):
         timed = messages.get("time")
         if options.frame_clock and not (timed and timed == messages.get("current", timed)):
             raise InputError("clock 'frames' needs mapping.time, in the current's message")
-        self._reader = SignalReader(layout, self.readings, self.rejected)
+        self._reader = SignalReader(layout, self.readings)
 
     def _decode(self, packet: Frame) -> None:
         self._reader.read(packet)
+        self.problem = self._reader.problem
 
 
 class DbcDevice(Device[Frame]):

@@ -1,10 +1,19 @@
 """Where a mapping's signals lie in the frames."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from cantools.database.can import Message
+
+
+class Range(NamedTuple):
+    """The raw values that can be readings."""
+
+    low: float
+    high: float
+    # As the user wrote it.
+    text: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,7 +30,10 @@ class Channel:
     scale: float
     offset: float
     bits: int
+    # Raw values that the DBC or the mapping calls no reading, and those with the field's ends.
+    declared_invalid: frozenset[int]
     invalid: frozenset[int]
+    range: Range
     valid_if: tuple[tuple[str, int], ...]
 
 
@@ -47,3 +59,5 @@ class Layout:
     pages: dict[tuple[int, bool], Page]
     sizes: dict[tuple[int, bool], int]
     channels: list[Channel]
+    # What is wrong with the DBC, though it can be read.
+    flaws: list[str] = field(default_factory=list)

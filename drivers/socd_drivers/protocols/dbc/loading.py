@@ -2,6 +2,7 @@
 
 import copy
 import difflib
+import math
 import re
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -10,14 +11,16 @@ from cantools.database.can import Database, Message, Signal
 from cantools.database.errors import Error
 
 from socd_drivers.errors import InputError
+from socd_drivers.files import MIB, read_limited
 from socd_drivers.protocols.dbc.layout import Channel, Layout, Page
 from socd_drivers.protocols.dbc.mapping import SignalMapping, Signals
+from socd_drivers.protocols.dbc.screening import end_markers, labelled_invalid, raw_range, sign_flaw
 from socd_drivers.protocols.dbc.units import conversion
 from socd_drivers.sample import MAX_CELLS
 from socd_drivers.text import decoder
 
-# Labels in a value table that mean "no reading".
-_NO_READING = re.compile(r"invalid|\bsna\b|\bn/?a\b|(not.?|un)avail|error|fault|\binit", re.I)
+# Parsing takes about a hundred times the file's size in memory.
+_LARGEST_DBC = 4 * MIB
 _MOST_SIGNALS = {"cells": MAX_CELLS, "temperature": MAX_CELLS}
 
 
@@ -27,6 +30,8 @@ def build_layout(path: Path, mapping: SignalMapping) -> Layout:
     layout = Layout({}, {}, [])
     if not mapping.entries().keys() - {"time"}:
         raise InputError("the mapping is empty: name the signal of at least one reading")
+    if (mapping.lowest_cell is None) != (mapping.highest_cell is None):
+        raise InputError("the mapping needs both lowest_cell and highest_cell, or neither")
     for quantity, entry in mapping.entries().items():
         try:
             _add_quantity(layout, quantity, entry, [known[n] for n in _match(entry, list(known))])
@@ -41,10 +46,7 @@ def build_layout(path: Path, mapping: SignalMapping) -> Layout:
 
 
 def _load(path: Path) -> Database:
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
+    data = read_limited(path, _LARGEST_DBC, "a DBC")
     text = re.sub(r"\r\n?", "\n", decoder(data).decode(data, True))
     database = Database(strict=False)
     try:
@@ -82,9 +84,15 @@ def _add_quantity(
         raise InputError(f"{len(found)} signals match, and it takes at most {most}")
     if entry.index and (quantity not in _MOST_SIGNALS or len({m.name for m, _ in found}) > 1):
         raise InputError("index applies only to cells or temperatures that share one message")
+    if not (entry.scale and math.isfinite(entry.scale)):
+        raise InputError(f"scale must be a number other than zero, not {entry.scale}")
+    if entry.range and not entry.range[0] < entry.range[1]:
+        raise InputError("range must be [lowest, highest]")
     for position, (message, signal) in enumerate(found):
         factor, shift = conversion(quantity, entry.unit or signal.unit, signal.name)
-        labels = signal.choices.items() if signal.choices else ()
+        if not signal.scale:
+            raise InputError(f"{signal.name} has a factor of 0: mend the DBC")
+        invalid = labelled_invalid(signal, entry)
         channel = Channel(
             quantity=quantity,
             message=message.name,
@@ -92,18 +100,19 @@ def _add_quantity(
             index=position - (entry.index_from * entry.index_step if entry.index else 0),
             index_signal=entry.index,
             index_step=entry.index_step,
-            scale=signal.scale * factor,
-            offset=signal.offset * factor + shift,
+            scale=signal.scale * entry.scale * factor,
+            offset=signal.offset * entry.scale * factor + shift,
             bits=0 if signal.is_float else signal.length,
-            invalid=frozenset(
-                _as_decoded(raw, signal)
-                for raw in entry.invalid + [k for k, v in labels if _NO_READING.search(str(v))]
-            ),
+            declared_invalid=invalid,
+            invalid=invalid | end_markers(quantity, signal),
+            range=raw_range(quantity, signal, entry),
             valid_if=tuple(
                 (name.replace("{signal}", signal.name), raw) for name, raw in entry.valid_if.items()
             ),
         )
         layout.channels.append(channel)
+        if quantity == "current" and not entry.range and (flaw := sign_flaw(signal)):
+            layout.flaws.append(f"{message.name}.{signal.name} {flaw}")
         key = (message.frame_id, message.is_extended_frame)
         root = layout.pages.setdefault(key, Page())
         layout.sizes[key] = message.length
@@ -111,12 +120,6 @@ def _add_quantity(
             page.channels.append(channel)
         for name in filter(None, [entry.index, *dict(channel.valid_if)]):
             _place(root, message, _companion(message, name))
-
-
-def _as_decoded(raw: int, signal: Signal) -> int:
-    """People write a signed signal's marker in hexadecimal, as 0x8000."""
-    wraps = signal.is_signed and raw >= 1 << (signal.length - 1)
-    return raw - (1 << signal.length) if wraps else raw
 
 
 def _companion(message: Message, name: str) -> Signal:

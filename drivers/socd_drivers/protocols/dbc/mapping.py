@@ -12,6 +12,10 @@ class Signals(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=T
     signal: str | list[str]
     # Wins over the DBC's unit.
     unit: str | None = None
+    # Multiplies the value that the DBC gives.
+    scale: float = 1.0
+    # The lowest and highest reading, in `unit` and after `scale`. Wins over the DBC's range.
+    range: tuple[float, float] | None = None
     # Raw values that mean "no reading".
     invalid: list[int] = []
     # Raw values that other signals of the frame must have. {signal} is the reading's own name.
@@ -28,6 +32,8 @@ Entry = str | list[str] | Signals | None
 class SignalMapping(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     current: Entry = None
     cells: Entry = None
+    lowest_cell: Entry = None
+    highest_cell: Entry = None
     pack_voltage: Entry = None
     temperature: Entry = None
     bms_soc: Entry = None

@@ -7,6 +7,8 @@ _VOLTS = {"V": (1.0, 0.0), "mV": (1e-3, 0.0)}
 _UNITS = {
     "current": {"A": (1.0, 0.0), "mA": (1e-3, 0.0)},
     "cells": _VOLTS,
+    "lowest_cell": _VOLTS,
+    "highest_cell": _VOLTS,
     "pack_voltage": _VOLTS,
     "temperature": {"degC": (1.0, 0.0), "K": (1.0, -273.15), "degF": (5 / 9, -160 / 9)},
     "bms_soc": {"%": (0.01, 0.0), "ratio": (1.0, 0.0)},
@@ -28,4 +30,5 @@ def conversion(quantity: str, unit: str | None, signal: str) -> tuple[float, flo
         if given in (known.lower(), *_SPELLINGS.get(known.lower(), ())):
             return found
     has = f"has the unknown unit '{unit}'" if unit else "has no unit"
-    raise InputError(f"{signal} {has}: set unit to one of {', '.join(_UNITS[quantity])}")
+    known = ", ".join(_UNITS[quantity])
+    raise InputError(f"{signal} {has}: set unit to one of {known}, and scale if its steps differ")

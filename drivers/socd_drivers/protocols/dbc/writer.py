@@ -6,12 +6,15 @@ from typing import Any
 
 from socd_drivers.protocols.codec import Frame, steps
 from socd_drivers.protocols.dbc.layout import Channel, Layout, Page
+from socd_drivers.protocols.fields import raw_limits
 from socd_drivers.sample import MAX_CELLS, Sample
 
 # The pages that make up one frame, and the multiplexer values that select them.
 _Variant = tuple[list[Page], dict[str, Any]]
 _FIELDS = {
     "current": "current_a",
+    "lowest_cell": "lowest_cell_v",
+    "highest_cell": "highest_cell_v",
     "pack_voltage": "pack_voltage_v",
     "temperature": "temperature_c",
     "bms_soc": "bms_soc",
@@ -83,18 +86,17 @@ def _fill(raw: dict[str, Any], channel: Channel, pages: list[Page], sample: Samp
     for name, required in channel.valid_if:
         raw[name] = required ^ missing
     if value is None or missing:
-        raw[channel.signal] = min(channel.invalid, default=0)
+        raw[channel.signal] = min(channel.declared_invalid, default=0)
         return
     signal = next(page.signals[channel.signal] for page in pages if channel.signal in page.signals)
     exact = (value - channel.offset) / channel.scale
-    low = -(1 << (signal.length - 1)) if signal.is_signed else 0
-    span = 1 << signal.length
+    low, high = raw_limits(signal.length, signal.is_signed)
     if signal.is_float:
         raw[channel.signal] = exact
     elif channel.quantity == "time":
-        raw[channel.signal] = (round(exact) - low) % span + low
+        raw[channel.signal] = (round(exact) - low) % (high - low + 1) + low
     else:
-        raw[channel.signal] = steps(exact, 1, low, low + span - 1)
+        raw[channel.signal] = steps(exact, 1, low, high)
 
 
 def _pack(pages: list[Page], raw: dict[str, Any], size: int) -> bytes:

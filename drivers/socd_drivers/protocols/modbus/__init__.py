@@ -1,0 +1,1 @@
+"""Batteries whose readings are Modbus RTU registers."""
