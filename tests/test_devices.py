@@ -1,7 +1,7 @@
 """From an emulated device, through the installed daemon, to a broker."""
 
 import math
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from threading import Event
 
@@ -18,6 +18,17 @@ from tests.support.daemon import ANY_PORT, CELL, SOCD, START_S, Daemon, Process
 from tests.support.links import STEADY, playing
 
 STATE = "socd/battery/state"
+# One daemon reads all of these, to save starting one for each.
+TOGETHER = [
+    "pace",
+    "pylontech-rs485",
+    "seplos",
+    "eg4",
+    "daly-modbus",
+    "seplos-v3",
+    "jbd-up16s",
+    "ant",
+]
 
 
 @pytest.fixture
@@ -45,7 +56,7 @@ def discharge(tmp_path_factory):
     return path
 
 
-@pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.parametrize("protocol", [name for name in PROTOCOLS if name not in TOGETHER])
 def test_every_protocol(protocol, discharge, heard, tmp_path):
     port = tmp_path / "port"
     device = [discharge, "--protocol", protocol, "--pty", port, "--series", 6, "--true-soc", 0.25]
@@ -58,6 +69,27 @@ def test_every_protocol(protocol, discharge, heard, tmp_path):
     assert (state["soc"], state["current_a"]) == (pytest.approx(0.6, abs=0.03), -0.3)
     if protocol != "orion":
         assert (state["bms_soc"], state["temperature_c"]) == pytest.approx((0.25, 21), abs=0.002)
+
+
+def pack_table(name, port, protocol, address=None):
+    keys = f'serial = "{port}", protocol = "{protocol}"' + (
+        f", address = {address}" if address else ""
+    )
+    return f'[[pack]]\nname = "{name}"\ncell = "samsung-30t"\nsource = [{{ {keys} }}]\n'
+
+
+def test_racks_and_newer_boards(heard, tmp_path):
+    config = tmp_path / "socd.toml"
+    devices = {name: (name, None) for name in TOGETHER} | {"daly-d2": ("daly-modbus", 210)}
+    config.write_text("".join(pack_table(n, tmp_path / n, p) for n, (p, _) in devices.items()))
+    with ExitStack() as stack:
+        for name, (protocol, address) in devices.items():
+            stack.enter_context(playing(tmp_path / name, protocol=protocol, address=address))
+        stack.enter_context(Daemon("-c", config, "--mqtt", heard.url))
+        for name in devices:
+            state = heard.wait_for(f"socd/{name}/state", lambda m: m.json["cell_count"] == 5).json
+            found = [state[key] for key in ("current_a", "temperature_c", "bms_soc", "soc")]
+            assert found == [-1.5, 22, 0.42, pytest.approx(0.5, abs=0.1)], name
 
 
 @pytest.mark.parametrize("protocol", ["jbd", "foxbms"])

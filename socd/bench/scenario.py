@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain, takewhile
 from pathlib import Path
 from typing import NamedTuple
@@ -49,12 +50,16 @@ class Scenario:
             )
         end_s = first.sample.time_s + (self.duration_s or math.inf)
         within = takewhile(lambda moment: moment.sample.time_s <= end_s, chain([first], moments))
-        return self._complete(first), map(self._complete, within)
+        complete = partial(self._complete, capacity_ah=self._rated_ah())
+        return complete(first), map(complete, within)
 
     def files(self) -> list[Path]:
         return [Path(name) for name in (self.log, self.cell) if name]
 
-    def _complete(self, moment: Moment) -> Moment:
+    def _rated_ah(self) -> float | None:
+        return self.capacity_ah or (load_profile(self.cell).capacity_ah if self.cell else None)
+
+    def _complete(self, moment: Moment, capacity_ah: float | None) -> Moment:
         sample = moment.sample
         cells_v = np.asarray(sample.cell_voltages_v)
         pack_v = sample.pack_voltage_v
@@ -71,6 +76,7 @@ class Scenario:
             cell_voltages_v=cells_v,
             pack_voltage_v=pack_v or float(cells_v.sum()),
             temperature_c=_ROOM_C if sample.temperature_c is None else sample.temperature_c,
+            bms_capacity_ah=capacity_ah,
         )
         return Moment(sample, moment.true_soc)
 
@@ -92,11 +98,9 @@ class Scenario:
     def _from_log(self, path: Path) -> Iterator[Moment]:
         if self.load:
             raise InputError("--load applies only to a simulated pack: remove it or the log")
-        capacity_ah = self.capacity_ah
+        capacity_ah = self._rated_ah()
         if self.true_soc is not None and capacity_ah is None:
-            if self.cell is None:
-                raise InputError("counting from --true-soc needs --cell or --capacity-ah")
-            capacity_ah = load_profile(self.cell).capacity_ah
+            raise InputError("counting from --true-soc needs --cell or --capacity-ah")
         counter = _ChargeCounter()
         for block in open_log(path, self.log_options).blocks():
             truth = block.reference_soc

@@ -60,6 +60,7 @@ def command(
         scenario = replace(scenario, duration_s=_SIMULATED_S)
     player = Player(SourceConfig(protocol="dbc", can=can, bitrate=bitrate), faults, speed)
     first, moments = scenario.begin(needs_truth=True)
+    player.check(first.sample)
     settings = {
         "cell": scenario.cell,
         "series": len(first.sample.cell_voltages_v),

@@ -14,7 +14,9 @@ from socd.bench.scenario import Scenario
 from socd.cli.log_flags import log_flags
 from socd.cli.parameters import FRACTION, POSITIVE, SERIES, Number
 from socd.simulation.loads import LOADS
+from socd_drivers.emulator.episodes import KINDS, Episode, parse_episode
 from socd_drivers.emulator.faults import Faults
+from socd_drivers.errors import InputError
 
 __all__ = ["FRACTION", "POSITIVE", "Number", "scenario_flags", "stop_on_signals"]
 
@@ -26,6 +28,15 @@ def _silences(
         raise click.BadParameter("write it as START:DURATION in seconds, such as 60:10")
     pairs = (value.split(":") for value in values)
     return tuple((Number(0)(start, flag, ctx), POSITIVE(span, flag, ctx)) for start, span in pairs)
+
+
+def _episodes(
+    ctx: click.Context, flag: click.Parameter, values: tuple[str, ...]
+) -> tuple[Episode, ...]:
+    try:
+        return tuple(map(parse_episode, values))
+    except InputError as error:
+        raise click.BadParameter(str(error)) from error
 
 
 def _rate(flag: str, name: str, text: str) -> Callable[..., Any]:
@@ -63,6 +74,15 @@ _FLAGS = [
         metavar="START:DURATION",
         callback=_silences,
         help="Send nothing for a while, in seconds. May be repeated.",
+    ),
+    click.option(
+        "--fault",
+        "episodes",
+        multiple=True,
+        metavar="KIND[=VALUE][@START[:DURATION]]",
+        callback=_episodes,
+        help="Report something false: always, once from START, or for DURATION seconds. "
+        f"May be repeated. KIND is one of {', '.join(KINDS)}.",
     ),
     click.option(
         "--seed", type=click.IntRange(0), default=0, help="Seeds the pack and the faults."

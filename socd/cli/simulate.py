@@ -27,7 +27,13 @@ from socd_drivers.sources import SourceConfig
 @click.option("--can", metavar="INTERFACE:CHANNEL", help="Play on this bus instead.")
 @click.option("--baud", type=int, help="The serial rate, if it is not the protocol's usual one.")
 @click.option("--bitrate", type=int, help="The CAN rate, for adapters that must be told.")
-@click.option("--address", type=int, help="The BMS's address, for protocols that have one.")
+@click.option(
+    "--address",
+    "addresses",
+    type=int,
+    multiple=True,
+    help="The BMS's address, for protocols that have one. Repeat it for several packs.",
+)
 @click.option("--dbc", metavar="FILE", help="Send the messages of this DBC.")
 @click.option("--mapping", metavar="FILE", help="Which signals of the DBC hold the readings.")
 @click.option("--speed", type=POSITIVE, default=1.0, help="Play this many times faster.")
@@ -41,6 +47,7 @@ def command(
     scenario: Scenario,
     faults: Faults,
     pty: Path | None,
+    addresses: tuple[int, ...],
     speed: float,
     truth: Path | None,
     **device: Any,
@@ -51,12 +58,13 @@ def command(
     socd simulate --protocol jbd --cell a123-26650 --pty /tmp/bms
     socd run --serial /tmp/bms --protocol jbd --cell a123-26650
     """
-    config = SourceConfig(**device)
+    addresses = tuple(dict.fromkeys(addresses))
+    config = SourceConfig(address=addresses[0] if addresses else None, **device)
     if sum(map(bool, (pty, config.serial, config.can))) > 1:
         raise InputError("give only one of --pty, --serial and --can")
     if config.serial or config.can:
         config.check()
-    player = Player(config, faults, speed, pty)
+    player = Player(config, faults, speed, pty, addresses[1:])
     if speed != 1 and not player.device.follows_samples:
         raise InputError(
             f"{config.protocol_name} carries no time, so charge would be miscounted: "

@@ -69,6 +69,10 @@ def test_the_printed_command_reads_the_device(socd_path, log):
         ("--truth log.csv --true-soc 1 --capacity-ah 2", "would overwrite"),
         ("--pty log.csv", "log.csv exists"),
         ("--silence 5", "START:DURATION"),
+        ("--fault current", "current takes a value"),
+        ("--protocol jbd --fault solar-charger", "jbd cannot show the fault solar-charger"),
+        ("--protocol pace --fault cell-17=2.6", "at most 16 cells, not 17"),
+        ("--protocol daly --address 1 --address 17", "address must be from 1 to 16"),
         ("--lose nan", "not a number"),
     ],
 )

@@ -5,12 +5,15 @@ import threading
 from contextlib import contextmanager
 from dataclasses import replace
 
+from socd_drivers.emulator.episodes import parse_episode
 from socd_drivers.emulator.faults import Faults
 from socd_drivers.emulator.player import Player
 from socd_drivers.sample import Sample
 from socd_drivers.sources import SourceConfig, open_source
 
-STEADY = Sample(0.0, -1.5, (3.701, 3.702, 3.703, 3.704, 3.705), 22.0, 18.5, bms_soc=0.42)
+STEADY = Sample(
+    0.0, -1.5, (3.701, 3.702, 3.703, 3.704, 3.705), 22.0, 18.5, bms_soc=0.42, bms_capacity_ah=3
+)
 
 
 @contextmanager
@@ -40,11 +43,17 @@ def reading(**settings):
 
 
 @contextmanager
-def playing(alias=None, sample=STEADY, **settings):
-    """A device whose readings stay the same. Leaving the block unplugs it."""
-    player = Player(SourceConfig(**settings), Faults(), 1.0, alias)
+def playing(alias=None, sample=STEADY, *, faults=(), more_addresses=(), awaited=False, **settings):
+    """A device whose readings stay the same. Leaving the block unplugs it.
+
+    If `awaited`, it starts only once its port has been opened.
+    """
+    episodes = tuple(map(parse_episode, faults))
+    player = Player(SourceConfig(**settings), Faults(episodes=episodes), 1.0, alias, more_addresses)
 
     def play(stop):
+        while awaited and not (stop.is_set() or player.await_listener(0.02)):
+            pass
         for step in itertools.takewhile(lambda _: not stop.is_set(), itertools.count()):
             player.play(replace(sample, time_s=step / 10), stop)
 

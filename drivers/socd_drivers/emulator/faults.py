@@ -4,6 +4,7 @@ import random
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from socd_drivers.emulator.episodes import Episode
 from socd_drivers.protocols.codec import Frame, Packet
 from socd_drivers.sample import Sample
 
@@ -20,6 +21,7 @@ class Faults:
     corruption_rate: float = 0.0
     # Start and duration, in the samples' time from the first of them.
     silences_s: tuple[tuple[float, float], ...] = ()
+    episodes: tuple[Episode, ...] = ()
     seed: int = 0
 
 

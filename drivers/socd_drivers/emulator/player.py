@@ -3,15 +3,21 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from threading import Event
-from typing import Any
+from typing import Any, get_args
 
+from msgspec.structs import replace
+
+from socd_drivers.emulator.episodes import Script
 from socd_drivers.emulator.faults import FaultInjector, Faults
+from socd_drivers.emulator.rack import Rack
 from socd_drivers.emulator.slcan import SlcanAdapter
 from socd_drivers.emulator.terminal import PseudoTerminal
 from socd_drivers.errors import InputError
+from socd_drivers.protocols.codec import Quirk
 from socd_drivers.sample import Sample
 from socd_drivers.sources.config import SourceConfig
 from socd_drivers.sources.live import build_link
@@ -21,19 +27,30 @@ from socd_drivers.transports.link import Link
 _STOP_CHECK_S = 0.1
 # A program empties a serial port's buffer just after opening it.
 _SETTLE_S = 0.2
+# A report takes less than a period, so that the next round of requests falls outside it.
+_REPORT_SHARE = 0.9
 
 
 class Player:
     """Plays the device that a source's settings describe.
 
     With neither `serial` nor `can` set it makes a pseudo-terminal, with `alias` as a link to it.
+    With `more_addresses` it is also the packs at those.
     """
 
     def __init__(
-        self, config: SourceConfig, faults: Faults, speed: float, alias: Path | None = None
+        self,
+        config: SourceConfig,
+        faults: Faults,
+        speed: float,
+        alias: Path | None = None,
+        more_addresses: Sequence[int] = (),
     ) -> None:
         self.protocol, options = config.resolve_protocol()
         self.device = self.protocol.device(options)
+        if more_addresses:
+            others = (replace(config, address=n).resolve_protocol()[1] for n in more_addresses)
+            self.device = Rack([self.device, *map(self.protocol.device, others)])
         self.link: Link[Any]
         if config.serial or config.can:
             self.link = build_link(config, self.protocol, Counter())
@@ -44,14 +61,22 @@ class Player:
         self._name = config.protocol_name
         self._period_s = options.period_s
         self._faults = FaultInjector(faults)
+        self._episodes = faults.episodes
+        report_s = 0.0 if self.device.follows_samples else _REPORT_SHARE * options.period_s
+        self._script = Script(faults.episodes, report_s)
         self._pacer = Pacer(speed)
         self._first_s: float | None = None
         self._broadcast_s = -math.inf
 
     def check(self, sample: Sample) -> None:
-        """Refuse a pack that the protocol cannot describe."""
-        if (count := len(sample.cell_voltages_v)) > (most := self.device.max_cells):
+        """Refuse a pack or a fault that the protocol cannot describe."""
+        count = max([len(sample.cell_voltages_v), *(e.cells_needed for e in self._episodes)])
+        if count > (most := self.device.max_cells):
             raise InputError(f"protocol {self._name} carries at most {most} cells, not {count}")
+        for kind in (episode.kind for episode in self._episodes):
+            quirk_lacking = kind in get_args(Quirk) and kind not in self.device.quirks
+            if quirk_lacking or (kind == "frozen-clock" and not self.device.follows_samples):
+                raise InputError(f"protocol {self._name} cannot show the fault {kind}")
 
     def await_listener(self, timeout_s: float) -> bool:
         """Whether a program has opened the pseudo-terminal. Other links cannot tell."""
@@ -66,34 +91,47 @@ class Player:
     def play(self, sample: Sample, stop: Event) -> bool:
         """Be the device until the sample's moment, through which its current flows.
 
-        For a device that sends each sample, returns whether its last frame went out whole.
+        For a device that sends each sample, returns whether an estimate is owed for it: its last
+        frame went out whole, with its true time and current.
         """
         self._first_s = sample.time_s if self._first_s is None else self._first_s
         elapsed_s = sample.time_s - self._first_s
         sample = self._faults.measure(sample)
         due_s = self._pacer.due_s(sample.time_s)
+        device = self.device
         while True:
             now_s = time.monotonic()
             wake_s = due_s
-            if not self.device.follows_samples:
+            if not device.follows_samples:
                 if now_s >= self._broadcast_s:
                     on_beat = now_s - self._broadcast_s < self._period_s
                     self._broadcast_s = (self._broadcast_s if on_beat else now_s) + self._period_s
-                    self._send(self.device.broadcast(sample), elapsed_s)
+                    self._report(device.broadcast, sample, _so_far(elapsed_s, due_s))
                 wake_s = min(due_s, self._broadcast_s)
             packet = self.link.receive(min(max(wake_s - now_s, 0.0), _STOP_CHECK_S))
             if packet is not None:
                 self.overhear(packet)
-                self._send(self.device.answer(packet, sample), elapsed_s)
+                if not device.follows_samples:
+                    self._report(partial(device.answer, packet), sample, _so_far(elapsed_s, due_s))
             if time.monotonic() >= due_s or stop.is_set():
                 break
-        return self.device.follows_samples and self._send(self.device.broadcast(sample), elapsed_s)
+        return device.follows_samples and self._report(device.broadcast, sample, elapsed_s)
 
-    def _send(self, packets: list[Any], elapsed_s: float) -> bool:
+    def _report(
+        self, encode: Callable[[Sample], list[Any]], sample: Sample, elapsed_s: float
+    ) -> bool:
+        episodes = self._script.on_at(elapsed_s)
+        self.device.play_quirks(frozenset(episode.kind for episode in episodes))
         whole = False
-        for packet in packets:
+        for packet in encode(self._script.distort(sample, episodes)):
+            self._script.note_sent(sample, episodes, elapsed_s)
             carried = self._faults.carry(packet, elapsed_s)
             if carried is not None:
                 self.link.send(carried)
             whole = carried == packet
-        return whole
+        return whole and not any(episode.spoils_current for episode in episodes)
+
+
+def _so_far(elapsed_s: float, due_s: float) -> float:
+    """How far a play in real time has come, while a sample at `elapsed_s` waits until `due_s`."""
+    return elapsed_s - max(due_s - time.monotonic(), 0.0)
