@@ -51,6 +51,55 @@ groups:
         annotations:
           summary: "{{ $labels.pack }} on {{ $labels.instance }} has a cell whose readings are implausible"
 
+      - alert: SocdCellSilent
+        expr: socd_problem{kind="cell_silent"} == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.pack }} on {{ $labels.instance }} has a cell that gives no reading, or fewer cells than series says"
+
+      - alert: SocdCellImpossible
+        expr: socd_problem{kind="cell_impossible"} == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.pack }} on {{ $labels.instance }} has a cell whose voltage is impossible"
+
+      - alert: SocdCellsDoNotAddUp
+        expr: socd_problem{kind=~"cell_extra|voltage_mismatch"} == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.pack }} on {{ $labels.instance }} has cells that do not add up to the pack; check series"
+
+      - alert: SocdRatingContradicted
+        expr: socd_problem{kind="capacity_mismatch"} == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.pack }} on {{ $labels.instance }} has a capacity_ah that the current or the BMS contradicts"
+
+      - alert: SocdReadingsRefused
+        expr: socd_problem{kind="readings_refused"} == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.pack }} on {{ $labels.instance }} has a source whose readings are refused"
+
+      - alert: SocdPublishRefused
+        expr: socd_problem{kind="publish_refused"} == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.pack }} on {{ $labels.instance }} may not publish to its broker"
+
+      - alert: SocdReloadRefused
+        expr: socd_problem{kind="reload_refused"} == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.pack }} on {{ $labels.instance }} runs on its old configuration, as the new one was refused"
+
       - alert: SocdCurrentSignSuspect
         expr: socd_current_sign_suspect == 1
         for: 5m

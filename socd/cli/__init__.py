@@ -13,6 +13,7 @@ SUMMARIES = {
     "demo": "Run the daemon on a synthetic log, with an embedded broker.",
     "run": "Run the daemon.",
     "check": "Diagnose the configuration, the link and the broker.",
+    "status": "Show what the running daemon estimates, and what is amiss.",
     "estimate": "Estimate SOC over a log at full speed.",
     "convert": "Write any supported log as plain CSV.",
     "fit": "Make a cell profile from test logs.",

@@ -3,10 +3,11 @@
 import sys
 
 import click
+from msgspec.structs import replace
 
-from socd.cli.daemon_flags import daemon_flags
+from socd.cli.daemon_flags import Settings, daemon_flags
 from socd.cli.parameters import POSITIVE
-from socd.daemon.config import Config
+from socd.daemon import service
 
 _COLOURS = {"ok": "green", "note": "yellow", "FAIL": "red"}
 
@@ -20,11 +21,17 @@ _COLOURS = {"ok": "green", "note": "yellow", "FAIL": "red"}
     help="The longest time to listen to the sources.",
 )
 @daemon_flags
-def command(config: Config, wait_s: float) -> None:
+def command(settings: Settings, wait_s: float) -> None:
     """Diagnose the configuration, the link and the broker. Takes the flags of `socd run`.
 
     Exits with 0 if all is well, 1 if a check fails and 2 if the settings are refused.
     """
+    config = settings.read()
+    as_service = service.is_its_config(settings.path) and not (
+        settings.flags.keys() & {"state_dir", "replay"}
+    )
+    if as_service:
+        config = replace(config, state_dir=str(service.STATE_DIR))
     # This brings in numba, which --help can do without.
     from socd.daemon.diagnosis.report import diagnose
 

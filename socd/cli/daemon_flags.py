@@ -1,6 +1,7 @@
 """The flags that `socd run` and `socd check` share."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
 from typing import Any, get_args
@@ -47,8 +48,19 @@ _FLAGS: dict[str, dict[str, Any]] = {
 }
 
 
+@dataclass(frozen=True)
+class Settings:
+    """The file, if one was named, and the flags that were given."""
+
+    path: Path | None
+    flags: dict[str, Any]
+
+    def read(self) -> Config:
+        return override(read_config(self.path) if self.path else Config(), self.flags)
+
+
 def daemon_flags(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the daemon's flags to a command, which gets the file and the flags as one `config`."""
+    """Add the daemon's flags to a command, which gets them as `settings`."""
 
     @wraps(command)
     def gather(path: Path | None, log_options: LogOptions, **flags: Any) -> Any:
@@ -56,7 +68,7 @@ def daemon_flags(command: Callable[..., Any]) -> Callable[..., Any]:
         given = {key: value for key in keys if (value := flags.pop(key)) is not None}
         if log_options != DEFAULT_OPTIONS:
             given["log"] = log_options
-        return command(config=override(read_config(path) if path else Config(), given), **flags)
+        return command(settings=Settings(path, given), **flags)
 
     decorated = log_flags(gather)
     for flag, settings in reversed(_FLAGS.items()):

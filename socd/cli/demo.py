@@ -43,7 +43,7 @@ def command(speed: float, listen: str | None, mqtt_port: int | None) -> None:
 
         config = Config(
             log_level="warning",
-            mqtt=MqttSettings(f"mqtt://127.0.0.1:{port}", interval_s=0.1),
+            mqtt=MqttSettings(f"mqtt://127.0.0.1:{port}", interval_s=0.1, version="3.1.1"),
             http=HttpSettings(listen) if listen else None,
             packs=(PackConfig(name="demo", cell="samsung-30t", sources=(source,)),),
         )

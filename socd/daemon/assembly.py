@@ -7,16 +7,20 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from socd.daemon.bank import Bank
 from socd.daemon.config import Config, PackConfig
+from socd.daemon.control.commands import Commands
+from socd.daemon.control.server import ControlServer
 from socd.daemon.directory import LockedDirectory
 from socd.daemon.feed import Feed
+from socd.daemon.loop import Chore
 from socd.daemon.pack import Pack
 from socd.daemon.recording.files import RotatingFiles
 from socd.daemon.recording.recorder import Recorder
 from socd.daemon.reporter import Reporter
 from socd.daemon.sources import open_sources
+from socd.daemon.state.codec import SavedState
 from socd.daemon.state.file import StateFile
-from socd.daemon.state.keeper import StateKeeper
 from socd.daemon.tracker import Tracker
 from socd.model.profile import load_profile
 from socd.outputs.http import HttpServer
@@ -32,57 +36,81 @@ log = logging.getLogger(__name__)
 class Daemon:
     """Everything but the loop, compiled and started."""
 
+    config: Config
     packs: list[Pack]
+    chores: list[Chore]
     board: StatusBoard
     http_url: str
+    http_address: str
 
 
-def assemble(config: Config, stack: ExitStack) -> Daemon:
-    """Closing `stack` stops the outputs, then waits for the disk, then gives up the locks."""
-    board = StatusBoard(pack.name for pack in config.packs)
+def assemble(config: Config, stack: ExitStack, previous: Daemon | None = None) -> Daemon:
+    """Closing `stack` stops the outputs, then waits for the disk, then gives up the locks.
+
+    `previous` is the daemon before a reload, whose stack has been closed.
+    """
+    board = StatusBoard([*(pack.name for pack in config.packs), *config.banks])
     # What can be refused quickly comes before compiling.
     profiles = [load_profile(pack.cell) for pack in config.packs]
-    sources = [open_sources(config, pack) for pack in config.packs]
+    legacies = [_legacy(previous, pack) for pack in config.packs]
+    feeds = [
+        replays or [Feed(source, pack.stale_after_s) for source in open_sources(config, pack)]
+        for pack, (_, replays) in zip(config.packs, legacies, strict=True)
+    ]
     state_dir = _claim(stack, Path(config.state_dir), "state_dir") if config.state_dir else None
     publisher = None
     if config.mqtt:
         from socd.outputs.mqtt import MqttPublisher
 
         publisher = MqttPublisher(config.mqtt, board)
-    server = _bind(config.http, board)
-    stack.enter_context(server)
+    server = stack.enter_context(_bind(config.http, board, previous))
 
     packs = []
-    for pack, profile, its_sources in zip(config.packs, profiles, sources, strict=True):
-        tracker = Tracker(pack, profile, its_sources[0])
-        if state_dir:
-            file = StateFile(state_dir, pack.name)
-            counted = replace(pack, series=tracker.settings.series)
-            tracker.keeper = StateKeeper(
-                file, counted, profile.name, tracker.new_estimator, config.save_interval_s
-            )
+    every_source = [feed.source for group in feeds for feed in group]
+    for pack, profile, its_feeds, (state, _) in zip(
+        config.packs, profiles, feeds, legacies, strict=True
+    ):
+        tracker = Tracker(pack, profile, [feed.source for feed in its_feeds])
+        file = StateFile(state_dir, pack.name) if state_dir else None
+        tracker.keeper.open(file, config.save_interval_s, state)
+        if tracker.keeper.saver:
             stack.callback(tracker.keeper.saver.close)
         if config.record:
             folder = _claim(stack, Path(config.record.dir, pack.name), "record.dir")
             files = RotatingFiles(folder, int(config.record.max_mb * 1e6 / len(config.packs)))
             recorder = Recorder(files, pack.name, tracker.settings)
             tracker.recorder = stack.enter_context(closing(recorder))
-        every_source = [source for group in sources for source in group]
-        packs.append(_pack(stack, pack, its_sources, every_source, tracker, board))
+        packs.append(_pack(stack, pack, its_feeds, every_source, tracker, board))
+    chores: list[Chore] = [Bank(*bank, board).post for bank in config.banks.items()]
+    if state_dir:
+        control = ControlServer(state_dir, Commands(packs, board).answer)
+        chores.append(stack.enter_context(closing(control)).serve_waiting)
     if publisher:
         stack.enter_context(publisher)
-    return Daemon(packs, board, server.url)
+    return Daemon(config, packs, chores, board, server.url, server.address)
+
+
+def _legacy(previous: Daemon | None, pack: PackConfig) -> tuple[SavedState | None, list[Feed]]:
+    """What a pack keeps across a reload: its state, and its replay if that is the same."""
+    olds = zip(previous.config.packs, previous.packs, strict=True) if previous else ()
+    for settings, old in olds:
+        if settings.name != pack.name:
+            continue
+        if not (settings.sources[0].replay or pack.sources[0].replay):
+            return old.tracker.keeper.latest, []
+        if settings.sources == pack.sources:
+            return old.tracker.keeper.latest, list(old.feeds)
+    return None, []
 
 
 def _pack(
     stack: ExitStack,
     pack: PackConfig,
-    sources: list[Source],
+    feeds: list[Feed],
     every_source: list[Source],
     tracker: Tracker,
     board: StatusBoard,
 ) -> Pack:
-    feeds = [Feed(source, pack.stale_after_s) for source in sources]
     if not pack.send_can:
         return Pack(pack.name, feeds, tracker, board, Reporter(), None)
     from socd_drivers.sources.sender import EstimateSender
@@ -103,11 +131,15 @@ def _claim(stack: ExitStack, path: Path, setting: str) -> LockedDirectory:
     return directory
 
 
-def _bind(settings: HttpSettings | None, board: StatusBoard) -> HttpServer:
+def _bind(settings: HttpSettings | None, board: StatusBoard, previous: Daemon | None) -> HttpServer:
+    wanted = settings or HttpSettings()
+    if previous and wanted.listen == (previous.config.http or HttpSettings()).listen:
+        # A port that was picked as free stays the same.
+        return HttpServer(replace(wanted, listen=previous.http_address), board, patient=True)
     try:
-        return HttpServer(settings or HttpSettings(), board)
+        return HttpServer(wanted, board, patient=settings is not None)
     except InputError:
         if settings:
             raise
-        log.warning("%s is taken: serving on a free port instead", HttpSettings().listen)
-        return HttpServer(replace(HttpSettings(), listen="127.0.0.1:0"), board)
+        log.warning("%s is taken: serving on a free port instead", wanted.listen)
+        return HttpServer(replace(wanted, listen="127.0.0.1:0"), board)

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from socd.outputs.settings import HttpSettings, MqttSettings
 from socd_drivers.errors import InputError
 from socd_drivers.sample import MAX_CELLS
-from socd_drivers.sources import SourceConfig
+from socd_drivers.sources import SourceConfig, check_links
 from socd_drivers.tomlfile import check, read_toml
 
 LogLevel = Literal["debug", "info", "warning", "error"]
@@ -34,6 +34,8 @@ class PackConfig(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     stale_after_s: Annotated[float, Meta(gt=0, le=86_400)] | None = None
     # INTERFACE:CHANNEL on which to send each estimate.
     send_can: str | None = None
+    # Packs in parallel name the same bank.
+    bank: str | None = None
     sources: tuple[SourceConfig, ...] = field(default=(), name="source")
 
     def relative_to(self, folder: Path) -> Self:
@@ -47,12 +49,7 @@ class PackConfig(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     def check(self) -> None:
         """Refuse what is missing or contradictory. Each source checks its own settings."""
         name = self.name
-        usable = name.isprintable() and name == name.strip(" .") and not set(name) & set("/+#")
-        if not (usable and 0 < len(name) <= _LONGEST_NAME):
-            raise InputError(
-                f"the pack name {name!r} cannot serve in topics and file names: use 1 to "
-                f"{_LONGEST_NAME} characters, without / + or #, or a space or dot at either end"
-            )
+        check_name("pack", name)
         if not self.sources:
             raise InputError(
                 f"pack {name} has no source: give --replay, --serial or --can, "
@@ -106,16 +103,28 @@ class Config(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
             packs=tuple(pack.relative_to(folder) for pack in self.packs),
         )
 
+    @property
+    def banks(self) -> dict[str, list[str]]:
+        """The packs of each bank."""
+        banks: dict[str, list[str]] = {}
+        for pack in self.packs:
+            if pack.bank is not None:
+                banks.setdefault(pack.bank, []).append(pack.name)
+        return banks
+
     def check(self) -> None:
         """Refuse what is missing or contradictory."""
         for pack in self.packs:
             pack.check()
         if twice := _repeated(pack.name for pack in self.packs):
             raise InputError(f"two packs are named {twice}: give each [[pack]] its own `name`")
-        sources = [source for pack in self.packs for source in pack.sources]
-        adapters = [s.can for s in sources if s.can and s.can.startswith("slcan:")]
-        if twice := _repeated([*adapters, *(source.serial for source in sources)]):
-            raise InputError(f"two sources read {twice}, which only one can: remove the other")
+        for bank, members in self.banks.items():
+            check_name("bank", bank)
+            if any(pack.name == bank for pack in self.packs):
+                raise InputError(f"a pack and a bank are both named {bank}: rename one")
+            if len(members) == 1:
+                raise InputError(f"only {members[0]} is in bank {bank}: give each pack that `bank`")
+        check_links(source for pack in self.packs for source in pack.sources)
         if twice := _repeated(pack.send_can for pack in self.packs):
             raise InputError(f"two packs have send_can = {twice!r}, but a bus has room for one")
 
@@ -123,6 +132,15 @@ class Config(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
 def read_config(path: Path) -> Config:
     """Read a file. It may be incomplete until flags have been applied."""
     return check(read_toml(path), Config, str(path)).relative_to(path.parent)
+
+
+def check_name(kind: str, name: str) -> None:
+    usable = name.isprintable() and name == name.strip(" .") and not set(name) & set("/+#")
+    if not (usable and 0 < len(name) <= _LONGEST_NAME):
+        raise InputError(
+            f"the {kind} name {name!r} cannot serve in topics and file names: use 1 to "
+            f"{_LONGEST_NAME} characters, without / + or #, or a space or dot at either end"
+        )
 
 
 def _inside(folder: Path, path: str) -> str:

@@ -45,6 +45,8 @@ class Feed:
         self._thread: Thread | None = None
 
     def start(self, deliver: Deliver) -> None:
+        if self._thread is not None:
+            return
         name = f"source-{self.source.name}"
         self._thread = Thread(target=self._run, args=(deliver,), name=name, daemon=True)
         self._thread.start()

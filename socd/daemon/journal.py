@@ -101,6 +101,11 @@ def _stderr_is_the_journal() -> bool:
     return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
 
 
+def set_level(level: str) -> None:
+    for package in ("socd", "socd_drivers"):
+        logging.getLogger(package).setLevel(level.upper())
+
+
 @contextlib.contextmanager
 def logging_to_stderr(level: str) -> Iterator[None]:
     """Show socd's messages from `level` up, and only the errors of libraries."""
@@ -115,8 +120,7 @@ def logging_to_stderr(level: str) -> Iterator[None]:
     root = logging.getLogger()
     root.setLevel(logging.ERROR)
     root.addHandler(handler)
-    for package in ("socd", "socd_drivers"):
-        logging.getLogger(package).setLevel(level.upper())
+    set_level(level)
     try:
         yield
     finally:

@@ -1,7 +1,7 @@
 """The estimation loop. It waits for nothing but the next sample."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from queue import Empty, SimpleQueue
 
 from socd.daemon.feed import Feed
@@ -12,63 +12,99 @@ from socd_drivers.sample import Sample
 TICK_S = 0.2
 _SOURCE_STOP_S = 1.0
 
+# Called at each tick, in the loop's thread. It must not block.
+Chore = Callable[[], None]
+
 
 class Loop:
     """Steps every pack in one thread, in the order in which samples arrive."""
 
-    def __init__(self, packs: Sequence[Pack], notifier: Notifier) -> None:
-        self._packs = packs
+    def __init__(
+        self, packs: Sequence[Pack], notifier: Notifier, chores: Sequence[Chore] = ()
+    ) -> None:
         self._notifier = notifier
-        self._pack_of = {feed: pack for pack in packs for feed in pack.feeds}
-        self._reading = set(self._pack_of)
         self._inbox: SimpleQueue[tuple[Feed, Sample | None, float]] = SimpleQueue()
+        self._pack_of: dict[Feed, Pack] = {}
+        self._ended: set[Feed] = set()
         self._stopping = False
+        self.take_over(packs, chores)
+
+    def take_over(self, packs: Sequence[Pack], chores: Sequence[Chore]) -> None:
+        """Serve these from the next `run` on. They may keep feeds that a pause left running."""
+        old, self._pack_of = self._pack_of, {feed: pack for pack in packs for feed in pack.feeds}
+        _stop(old.keys() - self._pack_of.keys())
+        self._packs, self._chores, self._pausing = packs, chores, False
+        self._ended &= self._pack_of.keys()
 
     def stop(self) -> None:
         """End `run` within a tick. Takes no lock, so a signal handler may call it."""
         self._stopping = True
 
-    def run(self) -> None:
-        """Return when stopped or when every source has ended. Raises what ended a replay early."""
+    def pause(self) -> None:
+        """End `run` likewise, but let replays keep their place."""
+        self._pausing = True
+
+    def run(self) -> bool:
+        """Until stopped, paused (which gives True) or at the end of every source.
+
+        Raises what ended a replay early.
+        """
+        unfinished = [pack for pack in self._packs if not self._ended.issuperset(pack.feeds)]
         for feed in self._pack_of:
             feed.start(lambda *delivery: self._inbox.put(delivery))
         try:
             self._serve()
         finally:
-            for feed in self._pack_of:
-                feed.stop()
+            paused = self._pausing and not self._stopping
+            ending = [feed for feed in self._pack_of if feed.source.live or not paused]
+            _stop(ending)
         # What has been read is counted, so that a restart loses no charge.
-        while not self._inbox.empty():
+        for _ in range(self._inbox.qsize()):
             self._take_one()
         for pack in self._packs:
             pack.finish(time.monotonic())
-        for feed in self._pack_of:
+        self._do_chores()
+        for feed in ending:
             feed.join(_SOURCE_STOP_S)
+        for feed in self._pack_of:
             if feed.failure is not None:
                 raise feed.failure
-        if not self._stopping:
-            for pack in self._packs:
+        if not (self._stopping or paused):
+            for pack in unfinished:
                 pack.require_estimate()
+        return paused
 
     def _serve(self) -> None:
         tick_due_s = 0.0
-        while self._reading and not self._stopping:
+        while len(self._ended) < len(self._pack_of) and not (self._stopping or self._pausing):
             if (now_s := time.monotonic()) >= tick_due_s:
                 tick_due_s = now_s + TICK_S
                 self._notifier.feed_watchdog(now_s)
                 for pack in self._packs:
                     pack.tick(now_s)
+                self._do_chores()
             self._take_one()
+
+    def _do_chores(self) -> None:
+        for chore in self._chores:
+            chore()
 
     def _take_one(self) -> None:
         try:
             feed, sample, arrived_s = self._inbox.get(timeout=TICK_S)
         except Empty:
             return
+        if feed not in self._pack_of:
+            return
         if sample is not None:
             self._pack_of[feed].step(feed, sample, arrived_s)
             feed.make_room()
         elif feed.failure is None:
-            self._reading.remove(feed)
+            self._ended.add(feed)
         else:
             self.stop()
+
+
+def _stop(feeds: Iterable[Feed]) -> None:
+    for feed in feeds:
+        feed.stop()

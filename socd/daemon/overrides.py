@@ -44,7 +44,8 @@ def _override_packs(packs: tuple[PackConfig, ...], flags: dict[str, Any]) -> tup
         if name is None and not (pack_flags or source_flags):
             return packs
         choices = ", ".join(pack.name for pack in packs)
-        packs = tuple(pack for pack in packs if pack.name == name)
+        # One pack of a bank would pass for the whole.
+        packs = tuple(replace(pack, bank=None) for pack in packs if pack.name == name)
         if not packs:
             raise InputError(f"the file has several packs: choose with --pack one of {choices}")
     pack = replace(packs[0] if packs else PackConfig(), **pack_flags)

@@ -34,7 +34,7 @@ class Pack:
         send: Send | None,
     ) -> None:
         self.name, self.feeds = name, feeds
-        self._tracker, self._board, self._reporter, self._send = tracker, board, reporter, send
+        self.tracker, self._board, self._reporter, self._send = tracker, board, reporter, send
         sources = [feed.source for feed in feeds]
         self._precedence = Precedence(name, sources) if len(sources) > 1 else None
         self._estimate: Estimate | None = None
@@ -50,7 +50,7 @@ class Pack:
         feed.count(arrived_s)
         if self._precedence:
             sample = self._precedence.apply(feed.source, sample, arrived_s)
-        if (estimate := self._tracker.step(sample)) is not None:
+        if (estimate := self.tracker.step(sample)) is not None:
             feed.estimates.note(arrived_s)
             self._estimate, self._estimated_at_s = estimate, arrived_s
             self._stale_after_s = feed.estimates.limit_s
@@ -66,7 +66,7 @@ class Pack:
 
     def tick(self, now_s: float) -> None:
         """What must go on while no sample comes."""
-        if (keeper := self._tracker.keeper) and keeper.is_due(now_s):
+        if self.tracker.keeper.is_due(now_s):
             self._save()
         self._reporter.review(self._post(), now_s)
 
@@ -83,21 +83,26 @@ class Pack:
             )
 
     def _save(self) -> None:
-        if (keeper := self._tracker.keeper) and self._estimate:
-            keeper.save(self._tracker.estimator, self._estimated_at_s)
+        if self._estimate:
+            self.tracker.keeper.save(self.tracker.estimator, self._estimated_at_s)
 
     def _post(self) -> PackStatus:
-        keeper = self._tracker.keeper
+        keeper, auditor = self.tracker.keeper, self.tracker.auditor
         status = PackStatus(
             self.name,
             self._estimate,
             self._estimated_at_s,
             self._stale_after_s,
             tuple([feed.status() for feed in self.feeds]),
-            _NONE_REJECTED | dict(self._tracker.estimator.rejected),
+            _NONE_REJECTED | dict(self.tracker.estimator.rejected),
             self._step_times,
             self._missed_deadlines,
-            keeper.saver.status if keeper else None,
+            keeper.saver.status if keeper.saver else None,
+            auditor.problems,
+            keeper.logbook.energy_in_wh,
+            keeper.logbook.energy_out_wh,
+            auditor.latest.extremes_v(),
+            keeper.logbook.history,
         )
         self._board.post(status)
         return status

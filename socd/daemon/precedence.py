@@ -11,7 +11,15 @@ from socd_drivers.source import Source
 
 log = logging.getLogger(__name__)
 
-_READINGS = ("current_a", "pack_voltage_v", "temperature_c", "bms_soc")
+_READINGS = (
+    "current_a",
+    "pack_voltage_v",
+    "temperature_c",
+    "bms_soc",
+    "bms_capacity_ah",
+    "lowest_cell_v",
+    "highest_cell_v",
+)
 
 
 class Precedence:

@@ -13,11 +13,12 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from socd.daemon.config import Config
-from socd.daemon.journal import logging_to_stderr
+from socd.daemon.journal import logging_to_stderr, set_level
 from socd.daemon.notify import Notifier
 
 if TYPE_CHECKING:
     from socd.daemon.assembly import Daemon
+    from socd.daemon.loop import Loop
 
 log = logging.getLogger(__name__)
 
@@ -25,10 +26,16 @@ log = logging.getLogger(__name__)
 _SWITCH_INTERVAL_S = 0.0005
 
 
-def run_daemon(config: Config, display: Callable[[Daemon], AbstractContextManager[object]]) -> None:
-    """Run in the main thread until a signal or the end of every replay, inside `display`."""
-    # Compiling cannot be interrupted cleanly, and before the first sample nothing can be lost.
-    _on_stop_signal(lambda: os._exit(0))
+def run_daemon(
+    config: Config,
+    display: Callable[[Daemon], AbstractContextManager[object]],
+    reread: Callable[[], Config] | None = None,
+) -> None:
+    """Run in the main thread until a signal or the end of every replay, inside `display`.
+
+    With `reread`, SIGHUP changes to the configuration that it gives.
+    """
+    signals = _Signals(can_reload=reread is not None)
     # The watchdog's abort then leaves a traceback.
     faulthandler.enable()
     notifier = Notifier()
@@ -37,18 +44,41 @@ def run_daemon(config: Config, display: Callable[[Daemon], AbstractContextManage
         with _lasting_objects():
             from socd.daemon.assembly import assemble
             from socd.daemon.loop import Loop
+            from socd.daemon.reload import Reloader
+
+        def reload_if_asked() -> None:
+            if signals.wants_reload and not reloader.is_busy:
+                signals.wants_reload = False
+                reloader.begin(daemon.board)
 
         daemon = assemble(config, stack)
-        loop = Loop(daemon.packs, notifier)
-        _on_stop_signal(loop.stop)
+        loop = Loop(daemon.packs, notifier, [*daemon.chores, reload_if_asked])
+        reloader = Reloader(reread or (lambda: config), loop)
+        signals.stop = loop.stop
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         # A full collection would otherwise walk all of numba's objects, in the middle of a step.
         gc.freeze()
+        try:
+            while _serve(daemon, loop, notifier, display):
+                notifier.send("RELOADING=1")
+                daemon = reloader.change(daemon, stack)
+                loop.take_over(daemon.packs, [*daemon.chores, reload_if_asked])
+                set_level(daemon.config.log_level)
+        finally:
+            notifier.send("STOPPING=1")
+
+
+def _serve(
+    daemon: Daemon,
+    loop: Loop,
+    notifier: Notifier,
+    display: Callable[[Daemon], AbstractContextManager[object]],
+) -> bool:
+    if "http_unavailable" not in daemon.board.problems:
         log.info("serving the status page, /metrics and /healthz at %s", daemon.http_url)
-        notifier.send("READY=1", f"STATUS=Serving {daemon.http_url}")
-        stack.callback(notifier.send, "STOPPING=1")
-        with display(daemon):
-            loop.run()
+    notifier.send("READY=1", f"STATUS=Serving {daemon.http_url}")
+    with display(daemon):
+        return loop.run()
 
 
 @contextmanager
@@ -62,8 +92,23 @@ def _lasting_objects() -> Iterator[None]:
         gc.enable()
 
 
-def _on_stop_signal(action: Callable[[], object]) -> None:
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        # Under nohup, a hang-up is meant to be ignored.
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, lambda *_: action())
+class _Signals:
+    """Its handlers take no lock."""
+
+    def __init__(self, can_reload: bool) -> None:
+        # Compiling cannot be interrupted cleanly, and before the first sample nothing can be lost.
+        self.stop: Callable[[], object] = lambda: os._exit(0)
+        self.wants_reload = False
+        self._can_reload, self._had_terminal = can_reload, os.isatty(1)
+        signal.signal(signal.SIGTERM, lambda *_: self.stop())
+        signal.signal(signal.SIGINT, lambda *_: self.stop())
+        # Under nohup, a hang-up must not stop it.
+        if can_reload or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+            signal.signal(signal.SIGHUP, self._on_hang_up)
+
+    def _on_hang_up(self, *_: object) -> None:
+        terminal_closed = self._had_terminal and not os.isatty(1)
+        if self._can_reload and not terminal_closed:
+            self.wants_reload = True
+        else:
+            self.stop()

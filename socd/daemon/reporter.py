@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 
+from socd.outputs.band import soc_text
 from socd.outputs.health import first_few
 from socd.outputs.status import DEADLINE_S, PackStatus, SourceStatus
 from socd.pack.estimate import Estimate
@@ -24,6 +25,7 @@ class Reporter:
         self._started_s = time.monotonic()
         self._said: dict[str, str | None] = {}
         self._suspect_cells: set[int] = set()
+        self._problem_cells: dict[str, tuple[int, ...]] = {}
         self._has_estimate = False
         self._counts: Counter[str] = Counter()
         self._counts_due_s = 0.0
@@ -33,8 +35,9 @@ class Reporter:
             self._review_source(status.name, source, now_s)
         self._note(f"{status.name}: sending on CAN", self._send_problem(), "works again")
         self._review_progress(status, now_s)
+        self._review_problems(status)
         if status.estimate:
-            self._review_estimate(status.name, status.estimate)
+            self._review_estimate(status, status.estimate)
         if now_s >= self._counts_due_s:
             self._review_counts(status, now_s)
 
@@ -42,8 +45,9 @@ class Reporter:
         """The last word, when the daemon stops."""
         self._review_counts(status, now_s)
         samples = sum(source.samples for source in status.sources)
+        self._review_problems(status)
         if estimate := status.estimate:
-            self._review_estimate(status.name, estimate)
+            self._review_estimate(status, estimate)
             log.info("%s: stopped after %d samples, at %s", status.name, samples, _soc(estimate))
         else:
             log.warning("%s: stopped after %d samples, with no estimate", status.name, samples)
@@ -75,7 +79,18 @@ class Reporter:
         if problem or status.fresh_estimate(now_s):
             self._note(status.name, problem, "estimating")
 
-    def _review_estimate(self, pack: str, estimate: Estimate) -> None:
+    def _review_problems(self, status: PackStatus) -> None:
+        problems = {problem.kind: problem for problem in status.problems}
+        for kind, problem in problems.items():
+            # The words hold figures that change all the time.
+            if self._problem_cells.get(kind) != problem.cells:
+                log.warning("%s: %s", status.name, problem.text)
+        if self._problem_cells and not problems:
+            log.info("%s: the readings add up again", status.name)
+        self._problem_cells = {kind: problem.cells for kind, problem in problems.items()}
+
+    def _review_estimate(self, status: PackStatus, estimate: Estimate) -> None:
+        pack = status.name
         if not self._has_estimate:
             self._has_estimate = True
             log.info("%s: %s, cells in series: %d", pack, _soc(estimate), estimate.cell_count)
@@ -88,7 +103,7 @@ class Reporter:
             wrong_sign if estimate.current_sign_suspect else None,
             "its sign looks right again",
         )
-        suspects = set((estimate.cells.suspect.nonzero()[0] + 1).tolist())
+        suspects = set(status.disagreeing_cells())
         if new := sorted(suspects - self._suspect_cells):
             log.warning(
                 "%s: readings disagree with the model in cell %s: "
@@ -96,7 +111,7 @@ class Reporter:
                 pack,
                 first_few(new),
             )
-        elif self._suspect_cells and not suspects:
+        elif self._suspect_cells and not estimate.cells.suspect.any():
             log.info("%s: every cell agrees with the model again", pack)
         self._suspect_cells = suspects
 
@@ -112,4 +127,4 @@ class Reporter:
 
 
 def _soc(estimate: Estimate) -> str:
-    return f"SOC {100 * estimate.soc:.1f} % +/- {100 * estimate.soc_std:.1f}"
+    return soc_text(estimate.soc, estimate.soc_std)

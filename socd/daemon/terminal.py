@@ -6,6 +6,7 @@ import threading
 import time
 from contextlib import suppress
 
+from socd.outputs.band import soc_text
 from socd.outputs.status import PackStatus, StatusBoard
 
 _TERMINAL_INTERVAL_S = 0.25
@@ -48,12 +49,12 @@ def describe(status: PackStatus, now_s: float) -> str:
     if (estimate := status.fresh_estimate(now_s)) is None:
         return f"{status.name}: {'no fresh data' if status.estimate else 'waiting for data'}"
     parts = [
-        f"{status.name}: SOC {100 * estimate.soc:.1f} % ± {100 * estimate.soc_std:.1f}",
+        f"{status.name}: {soc_text(estimate.soc, estimate.soc_std)}",
         f"{estimate.current_a:+6.2f} A",
     ]
     if estimate.voltage_v is not None:
         parts.append(f"{estimate.voltage_v:.2f} V")
     if estimate.temperature_c is not None:
         parts.append(f"{estimate.temperature_c:.1f} °C")
-    parts.append(f"{sum(status.step_times.counts)} samples")
+    parts.append(f"{sum(source.samples for source in status.sources)} samples")
     return "  ".join(parts)

@@ -1,10 +1,12 @@
 """One pack's estimator, with what may change its state: restarts and recordings."""
 
 import hashlib
+from collections.abc import Sequence
 
 import msgspec
 from msgspec.structs import replace
 
+from socd.daemon.audit.auditor import Auditor, patience_s
 from socd.daemon.cadence import Cadence
 from socd.daemon.config import PackConfig
 from socd.daemon.recording.lines import Header, RecordedSample, Settings
@@ -24,12 +26,12 @@ _BRIDGED_GAP_S = 30.0
 
 
 class Tracker:
-    """Building it compiles the filter. Set `keeper` and `recorder` before the first step."""
+    """Building it compiles the filter. Open `keeper` and set `recorder` before the first step."""
 
-    def __init__(self, pack: PackConfig, profile: CellProfile, first_source: Source) -> None:
+    def __init__(self, pack: PackConfig, profile: CellProfile, sources: Sequence[Source]) -> None:
         # A log's cells and its longest usable gap are what `socd estimate` takes them to be.
-        log = first_source.reader if isinstance(first_source, ReplaySource) else None
-        self._profile = profile
+        log = sources[0].reader if isinstance(sources[0], ReplaySource) else None
+        self.pack, self.profile = pack, profile
         digest = hashlib.sha256(msgspec.json.encode(profile)).hexdigest()[:12]
         self._given = Settings(
             f"{profile.name} {digest}",
@@ -41,17 +43,20 @@ class Tracker:
         )
         self.settings = replace(self._given, filter=pack.filter or DEFAULT_FILTER)
         self.estimator = self.new_estimator()
-        self.keeper: StateKeeper | None = None
+        counted = replace(pack, series=self.settings.series)
+        self.keeper = StateKeeper(counted, profile, self.new_estimator)
+        self.auditor = Auditor(counted, profile, patience_s(pack, sources))
         self.recorder: Recorder | None = None
         self._currents = Cadence(0.0)
-        self._bridged_gap_s = max(_BRIDGED_GAP_S, pack.stale_after_s or 0.0)
+        usual_gaps_s = [source.bridged_gap_s for source in sources]
+        self._bridged_gap_s = max(_BRIDGED_GAP_S, pack.stale_after_s or 0.0, *usual_gaps_s)
         self._log_gap_s = log.max_gap_s if log else None
         self._has_estimated = False
 
     def new_estimator(self) -> PackEstimator:
         settings = self.settings
         return PackEstimator(
-            self._profile,
+            self.profile,
             series=settings.series,
             capacity_ah=settings.capacity_ah,
             initial_soc=settings.initial_soc,
@@ -61,7 +66,7 @@ class Tracker:
 
     def step(self, sample: Sample) -> Estimate | None:
         """The estimate, if this sample brings one that may be published."""
-        if self.keeper and (replacement := self.keeper.estimator_for(sample)):
+        if replacement := self.keeper.estimator_for(sample):
             self._change_to(replacement)
         if isinstance(sample, RecordedSample):
             if sample.header:
@@ -75,12 +80,22 @@ class Tracker:
             self.recorder.record(sample, max_gap_s, self.estimator.snapshot)
         self.estimator.max_gap_s = max_gap_s
         estimate = self.estimator.step(sample)
+        self.auditor.note(sample, max_gap_s)
         self._has_estimated |= estimate is not None
-        return None if self.keeper and self.keeper.in_doubt else estimate
+        if estimate is None or self.keeper.in_doubt:
+            return None
+        self.keeper.logbook.note(estimate, max_gap_s)
+        for problem in self.auditor.problems:
+            named = [cell - 1 for cell in problem.cells if cell <= estimate.cell_count]
+            estimate.cells.suspect[named] = True
+        return estimate
 
     def _follow(self, header: Header) -> None:
         """A recording begins, or goes on after a break."""
         self.settings = replay_settings(header, self._given)
+        settings = self.settings
+        recorded = replace(self.pack, series=settings.series, capacity_ah=settings.capacity_ah)
+        self.auditor = Auditor(recorded, self.profile, self.auditor.latest.patience_s)
         estimator = self.new_estimator()
         if not take_up(header, estimator, self.settings) and self._has_estimated:
             estimator = self.estimator

@@ -17,7 +17,10 @@ from socd_drivers.errors import InputError, LinkError
 
 KEEPALIVE_S = 15
 ANSWER_TIMEOUT_S = 10.0
+# Some older brokers never answer a login in MQTT 5.
+_TRIAL_S = 2.0
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_VERSIONS = {"5": mqtt.MQTTv5, "3.1.1": mqtt.MQTTv311}
 _LOGIN_REFUSALS = ("Bad user name or password", "Not authorized")
 
 
@@ -31,10 +34,10 @@ class Connection:
         client.on_connect = self._on_connect
         client.on_unsubscribe = self._on_unsubscribe
 
-    def open(self, host: str, port: int) -> None:
+    def open(self, host: str, port: int, timeout_s: float | None = None) -> None:
         """Connect and log in."""
         self.client.connect(host, port, KEEPALIVE_S)
-        self._wait_for(lambda: self._verdict is not None)
+        self._wait_for(lambda: self._verdict is not None, timeout_s)
 
     def serve(self, timeout_s: float) -> None:
         """Handle traffic, for at most `timeout_s`."""
@@ -63,12 +66,14 @@ class Connection:
             link.close()
         # The callbacks form a cycle, which would keep paho's wake-up sockets open.
         self.client.on_connect = self.client.on_unsubscribe = self.client.on_message = None
+        self.client.on_publish = None
 
-    def _wait_for(self, condition: Callable[[], bool]) -> None:
-        deadline_s = time.monotonic() + ANSWER_TIMEOUT_S
+    def _wait_for(self, condition: Callable[[], bool], timeout_s: float | None = None) -> None:
+        timeout_s = timeout_s or ANSWER_TIMEOUT_S
+        deadline_s = time.monotonic() + timeout_s
         while not condition():
             if time.monotonic() > deadline_s:
-                raise LinkError(f"it did not answer within {ANSWER_TIMEOUT_S:g} s")
+                raise LinkError(f"it did not answer within {timeout_s:g} s")
             self.serve(0.25)
 
     def _on_connect(self, _c: object, _u: object, _f: object, code: ReasonCode, _p: object) -> None:
@@ -82,7 +87,7 @@ class BrokerLink:
     """Checked settings, from which connections are made. `address` holds no secret."""
 
     def __init__(self, settings: MqttSettings, names: Names = OUTPUT) -> None:
-        self._names = names
+        self._names, self._version = names, settings.version
         scheme, self._host, self._port, url_user = _split_url(settings.url, names)
         host = f"[{self._host}]" if ":" in self._host else self._host
         self.address = f"{scheme}://{host}:{self._port}"
@@ -97,9 +102,11 @@ class BrokerLink:
             raise InputError(f"{names.url} must start with mqtts:// for certificates to be used")
         self._tls = tls_context(settings, names) if scheme == "mqtts" else None
 
-    def connect(self, client_id: str = "", will: tuple[str, str] | None = None) -> Connection:
+    def connect(
+        self, client_id: str = "", will: tuple[str, str] | None = None, version: str = "3.1.1"
+    ) -> Connection:
         """Log in, leaving a retained will of topic and text, or raise LinkError."""
-        client = mqtt.Client(CallbackAPIVersion.VERSION2, client_id)
+        client = mqtt.Client(CallbackAPIVersion.VERSION2, client_id, protocol=_VERSIONS[version])
         client.on_socket_open = _send_at_once
         if self._username:
             client.username_pw_set(self._username, self._password)
@@ -109,16 +116,27 @@ class BrokerLink:
             client.will_set(*will, qos=1, retain=True)
         connection = Connection(client)
         try:
-            connection.open(self._host, self._port)
-        except (OSError, LinkError) as error:
+            is_trial = version == "5" and self._version is None
+            connection.open(self._host, self._port, _TRIAL_S if is_trial else None)
+        # Not only OSError: paho raises others on an answer in another version.
+        except Exception as error:
             connection.abandon()
             raise LinkError(_explain(error, self._names)) from error
         return connection
 
+    def connect_newest(self, client_id: str, will: tuple[str, str]) -> Connection:
+        """In MQTT 5 if the broker speaks it. Older ones each say no in their own way."""
+        try:
+            return self.connect(client_id, will, self._version or "5")
+        except LinkError as error:
+            if self._version or isinstance(error.__cause__, OSError):
+                raise
+        return self.connect(client_id, will)
+
     def check(self) -> str | None:
         """Log in and out, without disturbing a running daemon. Return the problem, if any."""
         try:
-            self.connect().client.disconnect()
+            self.connect(version=self._version or "3.1.1").client.disconnect()
         except LinkError as error:
             return str(error)
         return None

@@ -2,7 +2,12 @@
 
 from collections.abc import Iterable
 
-from socd.outputs.status import PackStatus
+from socd.outputs.status import PackStatus, StatusBoard
+
+
+def report(board: StatusBoard, status: PackStatus, now_s: float) -> dict[str, list[str]]:
+    """What /healthz, the page, the `health` topic and `socd status` say of a pack."""
+    return {"faults": faults(status, now_s), "warnings": warnings(board, status, now_s)}
 
 
 def faults(status: PackStatus, now_s: float) -> list[str]:
@@ -21,20 +26,31 @@ def faults(status: PackStatus, now_s: float) -> list[str]:
     return found
 
 
-def warnings(status: PackStatus, broker_problem: str | None, now_s: float) -> list[str]:
+def warnings(board: StatusBoard, status: PackStatus, now_s: float) -> list[str]:
     """What needs attention although estimation goes on."""
     found = []
-    if broker_problem:
+    if broker_problem := board.broker_problems.get(status.name):
         found.append(f"the broker is away: {broker_problem}")
     if status.save and status.save.problem:
         found.append(f"the state is not being saved: {status.save.problem}")
+    found += problems(board, status, now_s).values()
     if estimate := status.fresh_estimate(now_s):
         if estimate.current_sign_suspect:
             found.append("the current's sign looks wrong: check invert_current")
-        if estimate.cells.suspect.any():
-            cells = first_few(estimate.cells.suspect.nonzero()[0] + 1)
-            found.append(f"readings disagree with the model in cell {cells}")
+        if cells := status.disagreeing_cells():
+            found.append(f"readings disagree with the model in cell {first_few(cells)}")
     return found
+
+
+def problems(board: StatusBoard, status: PackStatus, now_s: float) -> dict[str, str]:
+    """The words for each of PROBLEM_KINDS that holds."""
+    found: dict[str, str] = {problem.kind: problem.text for problem in status.problems}
+    for source in status.sources:
+        if source.problem and source.is_fresh(now_s):
+            found["readings_refused"] = f"source {source.name}: {source.problem}"
+    if refusal := board.publish_refusals.get(status.name):
+        found["publish_refused"] = refusal
+    return found | board.problems
 
 
 def first_few(numbers: Iterable[int]) -> str:

@@ -5,6 +5,8 @@ pieces of an answer, which leaves the interpreter free for the loop however many
 """
 
 import asyncio
+import errno
+import logging
 import re
 import socket
 import time
@@ -19,11 +21,14 @@ from socd.outputs.settings import HttpSettings
 from socd.outputs.status import StatusBoard
 from socd_drivers.errors import InputError
 
+log = logging.getLogger(__name__)
+
 MAX_CLIENTS = 256
 MAX_REQUEST_BYTES = 16_384
 CLIENT_TIMEOUT_S = 10.0
 _SHORTEST_PAUSE_S = 0.0002
-_HISTORY_TICK_S = 1.0
+_RETRY_S = 2.0
+_PASSING = (errno.EADDRINUSE, errno.EADDRNOTAVAIL)
 _ACCEPT_BATCH = 16
 _REQUEST_LINE = re.compile(rb"([A-Z]+) (/[!-~]*) HTTP/1\.[01]\r?\n")
 _HEADERS = (
@@ -36,12 +41,17 @@ _HEADERS = (
 
 
 class HttpServer:
-    """Building it takes the port, or raises InputError."""
+    """Building it takes the port, or raises InputError.
 
-    def __init__(self, settings: HttpSettings, board: StatusBoard) -> None:
+    A `patient` one instead waits for a port that is busy, or an address that is not up yet.
+    """
+
+    def __init__(self, settings: HttpSettings, board: StatusBoard, patient: bool = False) -> None:
         self.routes = Routes(board, settings.per_cell)
-        self._listener = _listen(settings.listen)
-        host, port = self._listener.getsockname()[:2]
+        self._board, self._address = board, settings.listen
+        self._listener = self._try_to_listen() if patient else _listen(self._address)
+        host, port = self._listener.getsockname()[:2] if self._listener else split(self._address)
+        self.address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
         # Oldest first.
@@ -61,7 +71,8 @@ class HttpServer:
             self._loop.call_soon_threadsafe(self._stop.set)
             self._thread.join()
         self._loop.close()
-        self._listener.close()
+        if self._listener:
+            self._listener.close()
 
     __enter__ = start
 
@@ -72,16 +83,33 @@ class HttpServer:
         with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
             runner.run(self._serve())
 
+    def _try_to_listen(self) -> socket.socket | None:
+        try:
+            listener = _listen(self._address)
+        except InputError as error:
+            if getattr(error.__cause__, "errno", None) not in _PASSING:
+                raise
+            if "http_unavailable" not in self._board.problems:
+                log.warning("%s; estimation goes on, and socd keeps trying", str(error))
+            self._board.problems["http_unavailable"] = str(error)
+            return None
+        if self._board.problems.pop("http_unavailable", None):
+            log.info("listening on %s at last", self._address)
+        return listener
+
     async def _serve(self) -> None:
+        while self._listener is None:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._stop.wait(), _RETRY_S)
+                return
+            with suppress(InputError):
+                self._listener = self._try_to_listen()
         server = await asyncio.start_server(
             self._attend, sock=self._listener, limit=MAX_REQUEST_BYTES, backlog=_ACCEPT_BATCH
         )
         # asyncio accepts `backlog` clients at a stretch; the kernel may hold many more.
         self._listener.listen(socket.SOMAXCONN)
-        while not self._stop.is_set():
-            self.routes.record_history()
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._stop.wait(), _HISTORY_TICK_S)
+        await self._stop.wait()
         server.close()
 
     async def _attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
@@ -145,14 +173,19 @@ def _join_gently(pieces: Iterable[bytes]) -> bytes:
     return b"".join(made)
 
 
-def _listen(address: str) -> socket.socket:
+def split(address: str) -> tuple[str, int]:
+    """The host and the port, or InputError."""
     host, _, port = address.strip().rpartition(":")
     if not (port.isdecimal() and int(port) < 65_536):
         raise InputError(f"http.listen (--listen) is {address!r}: write it like 127.0.0.1:9762")
-    host = host.strip("[]") or "127.0.0.1"
+    return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def _listen(address: str) -> socket.socket:
+    host, port = split(address)
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        return socket.create_server((host, int(port)), family=family, dualstack_ipv6=host == "::")
+        return socket.create_server((host, port), family=family, dualstack_ipv6=host == "::")
     except (OSError, TypeError, ValueError) as error:
         cause = str(getattr(error, "strerror", None) or error).partition(" (")[0]
         raise InputError(

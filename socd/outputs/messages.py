@@ -8,14 +8,15 @@ from urllib.parse import quote
 import msgspec
 import numpy as np
 
-from socd.outputs.status import PackStatus, unix_time_s
+from socd.outputs import health
+from socd.outputs.figures import figures
+from socd.outputs.status import PackStatus, StatusBoard, unix_time_s
 from socd.pack.estimate import CellEstimates, Estimate
 from socd_drivers.errors import InputError
 
 ONLINE = "online"
 OFFLINE = "offline"
 _DECIMALS = 6
-_PACK_FIELDS = tuple(field.name for field in fields(Estimate) if field.name != "cells")
 
 # NaN becomes null, and a NumPy scalar a plain one.
 to_json = msgspec.json.Encoder(enc_hook=lambda scalar: scalar.item()).encode
@@ -46,12 +47,15 @@ def check_prefix(key: str, prefix: str) -> None:
         )
 
 
-def state_message(status: PackStatus, estimate: Estimate, now_s: float) -> dict[str, Any]:
-    """Every pack-level field of the estimate, with when it was made and what is amiss."""
-    message = {name: _rounded(getattr(estimate, name)) for name in _PACK_FIELDS}
+def state_message(
+    board: StatusBoard, status: PackStatus, estimate: Estimate, now_s: float
+) -> dict[str, Any]:
+    """Every figure of the pack, with when it was made and what is amiss."""
+    message = {name: _rounded(value) for name, value in figures(status, estimate).items()}
     message["timestamp_s"] = round(unix_time_s(status.estimated_at_s), 3)
     message["suspect_cells"] = (np.flatnonzero(estimate.cells.suspect) + 1).tolist()
     message["silent_sources"] = status.silent_sources(now_s)
+    message["problems"] = health.problems(board, status, now_s)
     return message
 
 

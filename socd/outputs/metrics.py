@@ -12,9 +12,11 @@ from prometheus_client.core import CounterMetricFamily as Counter
 from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.core import HistogramMetricFamily, Metric
 
+from socd.outputs import health
+from socd.outputs.figures import figures
 from socd.outputs.messages import to_json
 from socd.outputs.settings import wants_cells
-from socd.outputs.status import STEP_BUCKETS_S, PackStatus, StatusBoard, unix_time_s
+from socd.outputs.status import PROBLEM_KINDS, STEP_BUCKETS_S, PackStatus, StatusBoard, unix_time_s
 from socd.pack.estimate import Estimate
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -26,6 +28,7 @@ class _Quantity(NamedTuple):
     metric: str
     help: str
     scale: float = 1.0
+    kind: Callable[..., Gauge | Counter] = Gauge
 
 
 _PACK = (
@@ -49,6 +52,13 @@ _PACK = (
     _Quantity("charge_complete", "charge_complete", "1 when a charge has completed."),
     _Quantity("current_sign_suspect", "current_sign_suspect", "1 if the current seems inverted."),
     _Quantity("cell_count", "cells", "Cells in series."),
+    _Quantity("power_w", "power_watts", "Power, positive while charging."),
+    _Quantity("energy_in_wh", "energy_in_joules", "Energy charged.", _HOUR_S, Counter),
+    _Quantity("energy_out_wh", "energy_out_joules", "Energy discharged.", _HOUR_S, Counter),
+    _Quantity("lowest_cell_v", "lowest_cell_volts", "The lowest cell's voltage."),
+    _Quantity("highest_cell_v", "highest_cell_volts", "The highest cell's voltage."),
+    _Quantity("lowest_cell", "lowest_cell_number", "The cell with the lowest voltage."),
+    _Quantity("highest_cell", "highest_cell_number", "The cell with the highest voltage."),
 )
 _CELL = (
     _Quantity("soc", "cell_soc_ratio", "State of charge."),
@@ -77,14 +87,15 @@ def render(board: StatusBoard, per_cell: bool | None, now_s: float) -> Iterator[
     packs = board.packs()
     fresh = {p.name: estimate for p in packs if (estimate := p.fresh_estimate(now_s))}
     for families in (
-        _estimates(fresh),
+        _estimates(packs, fresh),
+        _problems(board, packs, now_s),
         _loop(packs, now_s),
         _sources(packs, now_s),
         _sinks(packs, dict(board.broker_problems)),
         _PROCESS.collect(),
     ):
         yield generate_latest(_Families([family for family in families if family.samples]))
-    detailed = {name: e for name, e in fresh.items() if wants_cells(per_cell, e.cell_count)}
+    detailed = {name: e for name, e in fresh.items() if wants_cells(per_cell, len(e.cells.soc))}
     for quantity in _CELL if detailed else ():
         name = f"socd_{quantity.metric}"
         yield f"# HELP {name} {quantity.help}\n# TYPE {name} gauge\n".encode()
@@ -122,13 +133,20 @@ def _timestamp(at_s: float | None) -> float | None:
     return None if at_s is None else round(unix_time_s(at_s), 3)
 
 
-def _estimates(fresh: dict[str, Estimate]) -> Iterator[Metric]:
-    for field, metric, help, scale in _PACK:
-        values = ((pack, getattr(estimate, field)) for pack, estimate in fresh.items())
+def _estimates(packs: list[PackStatus], fresh: dict[str, Estimate]) -> Iterator[Metric]:
+    known = {p.name: figures(p, fresh[p.name]) for p in packs if p.name in fresh}
+    for field, metric, help, scale, kind in _PACK:
+        values = ((pack, its_figures[field]) for pack, its_figures in known.items())
         rows = ((pack, value * scale) for pack, value in values if value is not None)
-        yield _family(Gauge, metric, help, rows)
+        yield _family(kind, metric, help, rows)
     suspects = ((pack, estimate.cells.suspect.sum()) for pack, estimate in fresh.items())
     yield _family(Gauge, "suspect_cells", "Cells that disagree with their model.", suspects)
+
+
+def _problems(board: StatusBoard, packs: list[PackStatus], now_s: float) -> Iterator[Metric]:
+    found = {pack.name: health.problems(board, pack, now_s) for pack in packs}
+    rows = ((pack, kind, kind in kinds) for pack, kinds in found.items() for kind in PROBLEM_KINDS)
+    yield _family(Gauge, "problem", "1 while this is wrong.", rows, ("pack", "kind"))
 
 
 def _loop(packs: list[PackStatus], now_s: float) -> Iterator[Metric]:

@@ -76,6 +76,7 @@ class _PackPublisher:
         self._retry_s = FIRST_RETRY_S
         self._said: set[str] = set()
         self._short_sessions = 0
+        self._was_refused = False
         board.broker_problems[pack] = "not connected yet"
 
     def run(self) -> None:
@@ -99,7 +100,7 @@ class _PackPublisher:
     def _connect_and_publish(self) -> None:
         # With a fixed id, a half-dead session's will comes before our `online`, never after it.
         client_id = home_assistant.device_id(self._topics)
-        connection = self._link.connect(client_id, will=(self._topics["status"], OFFLINE))
+        connection = self._link.connect_newest(client_id, (self._topics["status"], OFFLINE))
         connected_at_s = time.monotonic()
         self._board.broker_problems[self._pack] = None
         self._say(logging.INFO, "is connected")
@@ -107,12 +108,19 @@ class _PackPublisher:
             session = Session(self._settings, connection, self._board, self._pack, self._topics)
             while not self._stop.is_set():
                 session.advance()
+                self._note_refusal()
             session.finish()
         except LinkError:
             self._note_loss(time.monotonic() - connected_at_s)
             raise
         finally:
             connection.abandon()
+
+    def _note_refusal(self) -> None:
+        refusal = self._board.publish_refusals.get(self._pack)
+        if refusal and not self._was_refused:
+            log.warning("%s: %s", self._pack, refusal)
+        self._was_refused = refusal is not None
 
     def _note_loss(self, lasted_s: float) -> None:
         self._short_sessions += 1

@@ -9,7 +9,6 @@ from typing import NamedTuple
 from socd.outputs import health, metrics
 from socd.outputs.messages import to_json
 from socd.outputs.page import data
-from socd.outputs.page.history import History
 from socd.outputs.status import StatusBoard
 
 _JSON = "application/json"
@@ -17,7 +16,9 @@ _FILES = {
     "/": ("index.html", "text/html; charset=utf-8"),
     "/page.css": ("page.css", "text/css; charset=utf-8"),
     "/page.js": ("page.js", "text/javascript; charset=utf-8"),
+    "/charts.js": ("charts.js", "text/javascript; charset=utf-8"),
 }
+_VIEWS = {"/page.json": data.present, "/history.json": data.past}
 
 
 class Response(NamedTuple):
@@ -38,19 +39,12 @@ class Routes:
 
     def __init__(self, board: StatusBoard, per_cell: bool | None) -> None:
         self._board, self._per_cell = board, per_cell
-        self.histories = {pack.name: History() for pack in board.packs()}
         # Read now, so that an upgrade under a running daemon cannot mix two releases.
         folder = files("socd.outputs.page")
         self._files = {
             path: Response(HTTPStatus.OK, content_type, [(folder / name).read_bytes()])
             for path, (name, content_type) in _FILES.items()
         }
-
-    def record_history(self) -> None:
-        """Note each pack's SOC for the page's chart."""
-        now_s = time.monotonic()
-        for pack in self._board.packs():
-            self.histories[pack.name].add(now_s, pack.fresh_estimate(now_s))
 
     def get(self, path: str) -> Response:
         """Answer a path that has no query."""
@@ -60,19 +54,13 @@ class Routes:
             return Response(HTTPStatus.OK, metrics.CONTENT_TYPE, pieces)
         if path == "/healthz":
             return self._health(now_s)
-        if path == "/page.json":
-            return Response(HTTPStatus.OK, _JSON, data.render(self._board, self.histories, now_s))
+        if path in _VIEWS:
+            return Response(HTTPStatus.OK, _JSON, data.render(self._board, _VIEWS[path], now_s))
         return self._files.get(path) or Response.error(HTTPStatus.NOT_FOUND)
 
     def _health(self, now_s: float) -> Response:
-        problems = self._board.broker_problems
-        packs = {
-            pack.name: {
-                "faults": health.faults(pack, now_s),
-                "warnings": health.warnings(pack, problems.get(pack.name), now_s),
-            }
-            for pack in self._board.packs()
-        }
+        board = self._board
+        packs = {pack.name: health.report(board, pack, now_s) for pack in board.packs()}
         ok = not any(pack["faults"] for pack in packs.values())
         body = to_json({"ok": ok, "packs": packs}) + b"\n"
         return Response(HTTPStatus.OK if ok else HTTPStatus.SERVICE_UNAVAILABLE, _JSON, [body])

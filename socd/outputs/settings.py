@@ -1,6 +1,6 @@
 """The `[mqtt]` and `[http]` tables of the configuration."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
@@ -22,6 +22,9 @@ class MqttSettings(Struct, frozen=True, forbid_unknown_fields=True):
     per_cell: bool | None = None
     home_assistant: bool = False
     home_assistant_prefix: str = "homeassistant"
+    venus: bool = False
+    # None tries 5, and then 3.1.1.
+    version: Literal["5", "3.1.1"] | None = None
 
 
 class HttpSettings(Struct, frozen=True, forbid_unknown_fields=True):
@@ -33,4 +36,5 @@ class HttpSettings(Struct, frozen=True, forbid_unknown_fields=True):
 
 def wants_cells(per_cell: bool | None, cell_count: int) -> bool:
     """Whether a pack's cells are published one by one."""
-    return cell_count <= MAX_CELLS_BY_DEFAULT if per_cell is None else per_cell
+    wanted = cell_count <= MAX_CELLS_BY_DEFAULT if per_cell is None else per_cell
+    return wanted and cell_count > 0

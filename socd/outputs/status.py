@@ -8,11 +8,33 @@ import time
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, get_args
 
+from socd.outputs.page.history import History
 from socd.pack.estimate import Estimate
 
 DEADLINE_S = 0.1
 STEP_BUCKETS_S = (1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.05, DEADLINE_S, 1.0)
+ProblemKind = Literal[
+    "cell_silent",
+    "cell_impossible",
+    "cell_extra",
+    "voltage_mismatch",
+    "capacity_mismatch",
+    "readings_refused",
+    "publish_refused",
+    "http_unavailable",
+    "reload_refused",
+]
+PROBLEM_KINDS = get_args(ProblemKind)
+
+
+class Problem(NamedTuple):
+    """Something that is missing or does not add up, and the cells that it names, from 1."""
+
+    kind: ProblemKind
+    text: str
+    cells: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,10 +93,24 @@ class PackStatus:
     missed_deadlines: int = 0
     # None when no state is kept.
     save: SaveStatus | None = None
+    problems: tuple[Problem, ...] = ()
+    energy_in_wh: float = 0.0
+    energy_out_wh: float = 0.0
+    # The lowest and highest cell, where the estimate does not have each.
+    extremes_v: tuple[float, float] | None = None
+    history: History = field(default_factory=History)
+    # The packs that a bank stands for.
+    members: tuple[str, ...] = ()
 
     def fresh_estimate(self, now_s: float) -> Estimate | None:
         """The estimate, unless it is too old to publish."""
         return self.estimate if now_s - self.estimated_at_s <= self.stale_after_s else None
+
+    def disagreeing_cells(self) -> list[int]:
+        """The suspect cells, from 1, but for those that a problem names."""
+        suspects = (self.estimate.cells.suspect.nonzero()[0] + 1).tolist() if self.estimate else []
+        named = {cell for problem in self.problems for cell in problem.cells}
+        return [cell for cell in suspects if cell not in named]
 
     def silent_sources(self, now_s: float) -> list[str]:
         """The names of the sources that have sent nothing lately."""
@@ -88,6 +124,10 @@ class StatusBoard:
         self._packs = {name: PackStatus(name) for name in pack_names}
         # Written by the MQTT publisher: by pack, why the broker is away, or None if it is not.
         self.broker_problems: dict[str, str | None] = {}
+        # Likewise, what the broker does not let the pack publish.
+        self.publish_refusals: dict[str, str | None] = {}
+        # Those of the whole daemon, by kind.
+        self.problems: dict[str, str] = {}
 
     def post(self, status: PackStatus) -> None:
         """Replace a pack's status."""

@@ -2,9 +2,10 @@ import pytest
 from click.testing import CliRunner
 
 from socd.cli import main
+from socd.daemon import service
 from socd.daemon.diagnosis import listening
 from tests.support.broker import Broker, Subscriber, free_port
-from tests.support.daemon import ANY_PORT, CELL, DEMO_LOG, Bms
+from tests.support.daemon import ANY_PORT, CELL, DEMO_LOG, Bms, resting_log
 
 
 @pytest.fixture
@@ -68,3 +69,30 @@ def test_what_run_would_refuse_gives_status_2(check):
     assert "--series says 2" in check("--replay", DEMO_LOG, *CELL, "--series", 2, status=2)
     assert "INTERFACE:CHANNEL" in check("--replay", DEMO_LOG, *CELL, "--send-can", "can0", status=2)
     assert "not a number" in check("--replay", DEMO_LOG, *CELL, "--wait-s", "nan", status=2)
+
+
+@pytest.mark.parametrize(
+    ("line", "flags", "words"),
+    [
+        ("current_a=1 voltage_v=3.8,3.8,3.8,3.8", ["--series", 16], "of 16: check series"),
+        ("current_a=1 voltage_v=3.8,3.8,3.8", ["--series", 2], "3 cells report"),
+        ("current_a=1 voltage_v=3.8,0.9,3.8", [], "cell 2 reads 0.90 V"),
+        ("current_a=1 voltage_v=3.8,3.8 pack_voltage_v=11.4", [], "sum to 7.6 V"),
+        ("current_a=-25 voltage_v=3.8,3.8", [], "25 A are flowing, but the rating is 3 Ah"),
+    ],
+)
+def test_readings_that_do_not_add_up_fail(check, line, flags, words):
+    with Bms(line) as bms:
+        assert words in check(*bms.flags, *flags, status=1)
+
+
+def test_the_service_s_file_is_checked_against_the_service_s_state(
+    check, replay, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(service, "CONFIG", tmp_path / "socd.toml")
+    monkeypatch.setattr(service, "STATE_DIR", tmp_path / "state")
+    replay(resting_log(tmp_path / "rest.csv"), state_dir=service.STATE_DIR, capacity_ah=280.0)
+    service.CONFIG.write_text("[[pack]]\ncapacity_ah = 300")
+    with Bms() as bms:
+        output = check("-c", service.CONFIG, *bms.flags, status=0)
+    assert "note  battery: state" in output and "capacity_ah: 280.0, now 300.0" in output

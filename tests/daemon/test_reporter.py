@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from socd.daemon.reporter import Reporter
+from socd.daemon.terminal import describe
 from socd.model.profile import load_profile
 from socd.outputs.status import PackStatus, SourceStatus
 from socd.pack.estimator import PackEstimator
@@ -67,3 +68,9 @@ def test_dropped_readings_are_summed_up_once_an_hour(review, estimate):
     assert "(bad_voltage): 1" in review(0, estimate, rejected={"bad_voltage": 1})
     assert not review(60, estimate, rejected={"bad_voltage": 50})
     assert "(bad_voltage): 99" in review(3601, estimate, rejected={"bad_voltage": 100})
+
+
+def test_plus_or_minus_is_two_deviations_as_on_the_page(review, estimate):
+    estimate = replace(estimate, soc=0.5, soc_std=0.012)
+    assert "SOC 50.0 % ± 2.4" in review(0, estimate)
+    assert "SOC 50.0 % ± 2.4" in describe(PackStatus("shed", estimate), 0.0)

@@ -186,3 +186,94 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a, pack: shed}
             exp_annotations: {summary: shed on a cannot save its state}
+
+  - interval: 1m
+    input_series:
+      - series: socd_problem{instance="a",pack="shed",kind="cell_silent"}
+        values: 1x9
+      - series: socd_problem{instance="b",pack="shed",kind="cell_silent"}
+        values: 1 1 0x7
+    alert_rule_test:
+      - alertname: SocdCellSilent
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, pack: shed, kind: cell_silent}
+            exp_annotations: {summary: "shed on a has a cell that gives no reading, or fewer cells than series says"}
+
+  - interval: 1m
+    input_series:
+      - series: socd_problem{instance="a",pack="shed",kind="cell_impossible"}
+        values: 1x9
+      - series: socd_problem{instance="b",pack="shed",kind="cell_impossible"}
+        values: 1 1 0x7
+    alert_rule_test:
+      - alertname: SocdCellImpossible
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, pack: shed, kind: cell_impossible}
+            exp_annotations: {summary: "shed on a has a cell whose voltage is impossible"}
+
+  - interval: 1m
+    input_series:
+      - series: socd_problem{instance="a",pack="shed",kind="voltage_mismatch"}
+        values: 1x9
+      - series: socd_problem{instance="b",pack="shed",kind="voltage_mismatch"}
+        values: 1 1 0x7
+    alert_rule_test:
+      - alertname: SocdCellsDoNotAddUp
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, pack: shed, kind: voltage_mismatch}
+            exp_annotations: {summary: "shed on a has cells that do not add up to the pack; check series"}
+
+  - interval: 1m
+    input_series:
+      - series: socd_problem{instance="a",pack="shed",kind="capacity_mismatch"}
+        values: 1x9
+      - series: socd_problem{instance="b",pack="shed",kind="capacity_mismatch"}
+        values: 1 1 0x7
+    alert_rule_test:
+      - alertname: SocdRatingContradicted
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, pack: shed, kind: capacity_mismatch}
+            exp_annotations: {summary: "shed on a has a capacity_ah that the current or the BMS contradicts"}
+
+  - interval: 1m
+    input_series:
+      - series: socd_problem{instance="a",pack="shed",kind="readings_refused"}
+        values: 1x9
+      - series: socd_problem{instance="b",pack="shed",kind="readings_refused"}
+        values: 1 1 0x7
+    alert_rule_test:
+      - alertname: SocdReadingsRefused
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, pack: shed, kind: readings_refused}
+            exp_annotations: {summary: "shed on a has a source whose readings are refused"}
+
+  - interval: 1m
+    input_series:
+      - series: socd_problem{instance="a",pack="shed",kind="publish_refused"}
+        values: 1x9
+      - series: socd_problem{instance="b",pack="shed",kind="publish_refused"}
+        values: 1 1 0x7
+    alert_rule_test:
+      - alertname: SocdPublishRefused
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, pack: shed, kind: publish_refused}
+            exp_annotations: {summary: "shed on a may not publish to its broker"}
+
+  - interval: 1m
+    input_series:
+      - series: socd_problem{instance="a",pack="shed",kind="reload_refused"}
+        values: 1x9
+      - series: socd_problem{instance="b",pack="shed",kind="reload_refused"}
+        values: 1 1 0x7
+    alert_rule_test:
+      - alertname: SocdReloadRefused
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, pack: shed, kind: reload_refused}
+            exp_annotations: {summary: "shed on a runs on its old configuration, as the new one was refused"}

@@ -81,7 +81,7 @@ def test_every_alert_has_a_test_and_reads_real_metrics(query):
     tested = set(re.findall(r"alertname: (\w+)", ALERT_TESTS.read_text()))
     assert tested == {rule["alert"] for rule in RULES}
     for rule in RULES:
-        selectors = re.findall(r"socd_\w+|up{.*?}", rule["expr"])
+        selectors = re.findall(r"socd_\w+(?:{.*?})?|up{.*?}", rule["expr"])
         assert selectors
         assert all(map(query, selectors)), rule["alert"]
 

@@ -101,6 +101,13 @@ stage_install() {
     delivers_soc
     property_is NRestarts 0
 
+    step "a reload, and the socket"
+    systemctl reload socd
+    eventually logged "has been reloaded"
+    delivers_soc
+    socd status
+    property_is NRestarts 0
+
     step "the watchdog replaces a frozen daemon"
     systemctl kill --signal STOP socd
     eventually property_is NRestarts 1

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from socd.outputs import broker as broker_module
+from socd.outputs import health, mqtt_session
 from socd.outputs.mqtt import MqttPublisher
 from socd.outputs.settings import MqttSettings
 from socd.outputs.status import StatusBoard
@@ -190,3 +191,74 @@ def test_home_assistant_is_told_again_after_its_birth_and_after_reconnection(bro
         broker.stop()
         broker.start()
         wait_until(lambda: len(heard.on(config)) >= 3)
+
+
+def test_entities_get_a_new_value_before_they_become_available(broker, heard):
+    entities = "socd/shed/home_assistant"
+    board = board_of(make_status())
+    with publisher(broker, board, home_assistant=True):
+        heard.wait_for_latest(STATUS, "online")
+        board.post(make_status(age_s=601))
+        heard.wait_for_latest(SOURCE, "offline")
+        board.post(make_status(make_estimate(soc=0.2)))
+        heard.wait_for_latest(SOURCE, "online")
+        order = [m for m in heard.messages if m.topic in (entities, SOURCE)]
+    assert order[0].topic == entities
+    assert (order[-2].json["soc"], order[-1].text) == (20, "online")
+
+
+@needs_mosquitto
+def test_online_expires_on_a_persistent_broker_that_was_killed(tmp_path, monkeypatch):
+    monkeypatch.setattr(mqtt_session, "RENEWAL_S", 1.0)
+    saving = "persistence true\nautosave_on_changes true\nautosave_interval 1"
+    config = f"allow_anonymous true\n{saving}\npersistence_location {tmp_path}/"
+    with Broker(tmp_path, config) as broker:
+        with Subscriber(broker) as heard, publisher(broker, board_of(make_status())):
+            heard.client.publish("socd/witness", "kept", retain=True)
+            wait_until(lambda: len(heard.on(STATUS)) >= 3, "`online` to be renewed")
+            broker.stop()
+        assert b"online" in (tmp_path / "mosquitto.db").read_bytes()
+        time.sleep(4)
+        with broker, Subscriber(broker) as late:
+            late.wait_for("socd/witness")
+            late.client.publish("socd/end", "")
+            late.wait_for("socd/end")
+            assert not late.on(STATUS) and not late.on(SOURCE)
+
+
+@needs_mosquitto
+@pytest.mark.parametrize(
+    ("acl", "refused"),
+    [("topic read #", "socd/shed/cells and"), (f"topic #\ntopic deny {STATE}", f"{STATE} (not")],
+)
+def test_a_login_that_may_not_publish_is_reported(tmp_path, caplog, acl, refused):
+    (tmp_path / "acl").write_text(acl)
+    board = board_of(make_status())
+
+    def warnings():
+        return "".join(health.warnings(board, board.pack("shed"), time.monotonic()))
+
+    with (
+        Broker(tmp_path, f"allow_anonymous true\nacl_file {tmp_path}/acl") as broker,
+        publisher(broker, board),
+    ):
+        wait_until(lambda: refused in warnings() and "the broker refuses" in caplog.text)
+
+
+def test_the_venus_topic_is_in_percent_has_no_limits_and_is_silent_when_stale(broker, heard):
+    venus, board = "socd/shed/venus", board_of(make_status(make_estimate(soc=0.63)))
+    with publisher(broker, board, venus=True):
+        assert heard.wait_for(venus).json == {
+            "Dc": {"Power": -161.5, "Voltage": 13.18, "Current": -12.25, "Temperature": 21.5},
+            "Soc": 63,
+            "InstalledCapacity": 95,
+            "Capacity": 58.5,
+            "TimeToGo": 17_200,
+        }
+        wait_until(lambda: len(heard.on(venus)) > 1, "a fresh value to be repeated")
+        board.post(make_status(age_s=601))
+        heard.wait_for_latest(SOURCE, "offline")
+        count = len(heard.on(venus))
+        time.sleep(1.5)
+    heard.wait_for_latest(STATUS, "offline")
+    assert len(heard.on(venus)) == count

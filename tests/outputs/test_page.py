@@ -1,10 +1,8 @@
-import time
-
 import pytest
 from playwright.sync_api import expect
 
 from socd.outputs.http import HttpServer
-from socd.outputs.page.history import MAX_POINTS, SPAN_S, History
+from socd.outputs.page.history import History
 from socd.outputs.settings import HttpSettings
 from socd.outputs.status import PackStatus
 from tests.support.browser import CHROMIUM, open_browser
@@ -60,18 +58,22 @@ def test_the_page_follows_a_pack_through_its_life(page):
     assert all(r.url.startswith(server.url) and r.method == "GET" for r in requests)
 
 
-def test_the_chart_has_a_band_and_breaks_at_a_silence(page):
-    server = serve(board_of(make_status()))
-    for age_s in range(100, 0, -1):
-        estimate = None if 40 < age_s < 60 else make_estimate(soc=0.6 + age_s / 1000)
-        server.routes.histories["shed"].add(time.monotonic() - 2 * age_s, estimate)
-    with server:
+def test_the_charts_have_bands_and_the_bms_s_line_and_break_at_a_silence(page):
+    history = History()
+    for hour in range(100):
+        estimate = make_estimate(soc=0.7 - hour / 1000, capacity_ah=100 - hour / 20)
+        history = history.adding(estimate, 86_400 if hour == 50 else 3600, hour == 50)
+    with serve(board_of(make_status(history=history))) as server:
         page.goto(server.url)
-        expect(page.locator("svg .trace")).to_have_count(2)
+        for line in (".history .trace", ".history .other", ".capacity .trace"):
+            expect(page.locator(line)).to_have_count(2)
         trace, band = page.evaluate(
             "['.trace', '.spread'].map(name => document.querySelector(name).getBBox().height)"
         )
-    assert band > 1.5 * trace > 0
+        assert band > 1.5 * trace > 0
+        expect(page.locator(".history svg")).to_contain_text("5 days ago")
+        page.select_option("select", label="1 day")
+        expect(page.locator(".history .trace")).to_have_count(1)
 
 
 def test_a_large_pack_with_an_odd_name_fits_a_phone(page):
@@ -85,12 +87,3 @@ def test_a_large_pack_with_an_odd_name_fits_a_phone(page):
         assert len(cells) == 32
         assert {"1", "500 suspect", "1000"} <= set(cells)
         assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
-
-
-def test_history_is_bounded_and_spans_a_day():
-    history, estimate = History(), make_estimate()
-    for now_s in range(0, 5 * 86_400, 5):
-        history.add(now_s, estimate)
-        assert len(history.points) <= MAX_POINTS
-    assert len(history.points) > MAX_POINTS / 3
-    assert history.points[-1][0] - history.points[0][0] == pytest.approx(SPAN_S, rel=0.01)

@@ -20,6 +20,9 @@ _FORMATS = {
     "pack_voltage_v": "pack {:.2f} V",
     "temperature_c": "temperature {:.1f} degC",
     "bms_soc": "the BMS's SOC {:.0%}",
+    "bms_capacity_ah": "the BMS's capacity {:g} Ah",
+    "lowest_cell_v": "lowest cell {:.3f} V",
+    "highest_cell_v": "highest cell {:.3f} V",
 }
 
 
@@ -30,6 +33,8 @@ class Listener:
         self.source = source
         self.readings: dict[str, float] = {}
         self.cells_v: dict[int, float] = {}
+        # With those that have no reading.
+        self.cell_slots = 0
         self._samples = 0
         self._news_at_s = math.inf
         self._failure: str | None = None
@@ -69,6 +74,8 @@ class Listener:
                 self.readings[key] = value
         cells = enumerate(sample.cell_voltages_v, sample.first_cell)
         self.cells_v.update((index, volts) for index, volts in cells if math.isfinite(volts))
+        if len(sample.cell_voltages_v):
+            self.cell_slots = max(self.cell_slots, sample.first_cell + len(sample.cell_voltages_v))
         self._samples += 1
         if len(self.readings) + len(self.cells_v) > known:
             self._news_at_s = time.monotonic()

@@ -3,22 +3,23 @@
 import math
 from collections.abc import Iterator, Sequence
 from statistics import median
+from typing import Any
 
 from socd.daemon.config import PackConfig
 from socd.daemon.diagnosis.finding import Finding
 from socd.daemon.diagnosis.listening import Listener
+from socd.daemon.tracker import Tracker
 from socd.model.profile import CellProfile
-from socd.pack.estimator import PackEstimator
+from socd.outputs.band import soc_text
 from socd_drivers.sample import Sample
 
 # How far a load or a charger may take a cell beyond its open-circuit range.
 _MARGIN_V = 0.25
 
 
-def judge_readings(
-    pack: PackConfig, profile: CellProfile, estimator: PackEstimator, heard: Sequence[Listener]
-) -> Iterator[Finding]:
+def judge_readings(tracker: Tracker, heard: Sequence[Listener]) -> Iterator[Finding]:
     """Says nothing if no source was heard, since each source reports that itself."""
+    pack, profile = tracker.pack, tracker.profile
     # Reversed, so that the first source listed has the last word.
     readings = {key: value for each in reversed(heard) for key, value in each.readings.items()}
     cells_v = {index: volts for each in heard for index, volts in each.cells_v.items()}
@@ -28,21 +29,22 @@ def judge_readings(
     if len(currents) > 1:
         text = f"{' and '.join(currents)} send a current; the first is taken unless `use` is set"
         yield Finding("note", pack.name, text)
-    if pack.series and 0 < len(cells_v) != pack.series:
-        text = f"{len(cells_v)} cells reported, but series is {pack.series}"
-        yield Finding("FAIL" if len(cells_v) > pack.series else "note", pack.name, text)
     if problem := _lack(pack, profile, readings, list(cells_v.values())):
         yield Finding("FAIL", pack.name, problem)
         return
-    voltages_v = [cells_v.get(index, math.nan) for index in range(max(cells_v, default=-1) + 1)]
-    temperature_c, pack_v = readings.get("temperature_c"), readings.get("pack_voltage_v")
-    estimate = estimator.step(Sample(0.0, readings["current_a"], voltages_v, temperature_c, pack_v))
-    if estimate is None:
-        reasons = ", ".join(estimator.rejected) or "none fits the cell"
+    width = max(each.cell_slots for each in heard)
+    voltages_v = [cells_v.get(index, math.nan) for index in range(width)]
+    scalars: dict[str, Any] = readings
+    sample = Sample(0.0, cell_voltages_v=voltages_v, **scalars)
+    tracker.auditor.note(sample, 0.0)
+    for found in tracker.auditor.judge():
+        yield Finding("FAIL", pack.name, found.text)
+    if (estimate := tracker.estimator.step(sample)) is None:
+        reasons = ", ".join(tracker.estimator.rejected) or "none fits the cell"
         text = f"the readings give no estimate ({reasons}): check --cell and --capacity-ah"
         yield Finding("FAIL", pack.name, text)
     else:
-        text = f"SOC {100 * estimate.soc:.0f} % +/- {100 * estimate.soc_std:.0f} from one sample"
+        text = f"{soc_text(estimate.soc, estimate.soc_std)} from one sample"
         yield Finding("ok", pack.name, f"{text}; see that the current is positive while charging")
 
 

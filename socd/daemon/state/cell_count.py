@@ -3,36 +3,43 @@
 import numpy as np
 
 from socd.pack.estimator import PackEstimator
-from socd_drivers.sample import Sample
+from socd_drivers.sample import MAX_CELLS, Sample
 
-# Cells may report in turns, so the count is known only once the highest has come round often.
+# Cells may report in turns, and a reply may be wrong, so the count is taken over many rounds.
 _ROUNDS = 10
 
 
 class CellCountCheck:
-    """Where `series` is not set, a fresh estimator counts the cells beside the restored one.
+    """Where `series` is not set, a fresh estimator runs beside the restored one.
 
     If the counts differ it can take over, and no sample has been lost.
     """
 
-    def __init__(self, saved: int, fresh: PackEstimator) -> None:
+    def __init__(self, saved: int, fresh: PackEstimator, possible_v: tuple[float, float]) -> None:
         self.saved, self.fresh = saved, fresh
         self.seen = 0
-        self._rounds = 0
+        self._low_v, self._high_v = possible_v
+        self._reports = np.zeros(MAX_CELLS, int)
+        self._cell_v = self._pack_v = 0.0
 
     def note(self, sample: Sample) -> None:
-        estimate = self.fresh.step(sample)
-        grown = estimate and estimate.cell_count > self.seen
-        if estimate and grown and np.isfinite(estimate.cells.voltage_v).any():
-            self.seen, self._rounds = estimate.cell_count, 0
-        cells = len(sample.cell_voltages_v)
-        lone_cell = self.seen == 1 and not cells and sample.pack_voltage_v is not None
-        self._rounds += lone_cell or sample.first_cell < self.seen <= sample.first_cell + cells
+        self.fresh.step(sample)
+        self._pack_v = sample.pack_voltage_v or self._pack_v
+        # A lone cell may send only the pack's voltage.
+        volts = np.array(sample.cell_voltages_v, float)
+        volts = volts if len(volts) else np.array([sample.pack_voltage_v], float)
+        sound = np.flatnonzero((volts >= self._low_v) & (volts <= self._high_v))
+        if len(sound) and 0 <= sample.first_cell < MAX_CELLS - sound[-1]:
+            self._reports[sample.first_cell + sound] += 1
+            self._cell_v = float(np.median(volts[sound]))
+            self.seen = int(np.flatnonzero(self._reports >= self._reports.max() // 2 + 1)[-1]) + 1
 
     @property
     def in_doubt(self) -> bool:
-        return self.seen not in (0, self.saved)
+        """Cells that are silent still show in the pack's voltage."""
+        all_there = abs(self._pack_v - self.saved * self._cell_v) < self._cell_v / 2
+        return self.seen not in (0, self.saved) and not all_there
 
     @property
     def settled(self) -> bool:
-        return self.seen > self.saved or self._rounds >= _ROUNDS
+        return bool(self._reports.max() >= _ROUNDS)

@@ -4,6 +4,7 @@ import hashlib
 
 import msgspec
 
+from socd.daemon.logbook import SavedLogbook
 from socd.daemon.snapshot import StoredArray
 from socd.daemon.state.downtime import Moment
 
@@ -28,6 +29,7 @@ class SavedState(msgspec.Struct, frozen=True):
     cell_count: int
     last_sample: Moment
     snapshot: dict[str, StoredArray]
+    logbook: SavedLogbook | None = None
 
 
 def encode(state: SavedState) -> bytes:

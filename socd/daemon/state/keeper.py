@@ -5,13 +5,16 @@ import logging
 import time
 from collections.abc import Callable
 
+from socd.daemon.audit.latest import possible_v
 from socd.daemon.config import PackConfig
+from socd.daemon.logbook import Logbook
 from socd.daemon.snapshot import load_snapshot, store_snapshot
 from socd.daemon.state.cell_count import CellCountCheck
 from socd.daemon.state.codec import Identity, SavedState, UnusableStateError
 from socd.daemon.state.downtime import downtime_s, moment
 from socd.daemon.state.file import StateFile
 from socd.daemon.state.saver import Saver
+from socd.model.profile import CellProfile
 from socd.pack.estimator import PackEstimator
 from socd_drivers.errors import InputError
 from socd_drivers.sample import Sample
@@ -22,28 +25,38 @@ _FIRST_SAVE_S = 60.0
 
 
 class StateKeeper:
-    """Building it loads the file. From then on, only its saver touches the disk."""
+    """Without a file, the state lasts only from one configuration to the next."""
 
     def __init__(
-        self,
-        file: StateFile,
-        pack: PackConfig,
-        cell_name: str,
-        new_estimator: Callable[[], PackEstimator],
-        interval_s: float,
+        self, pack: PackConfig, profile: CellProfile, new_estimator: Callable[[], PackEstimator]
     ) -> None:
-        self._file = file
-        self._pack = pack
-        self._identity = Identity(pack.name, cell_name, pack.capacity_ah)
-        self._new_estimator = new_estimator
-        self._interval_s = interval_s
-        self._due_s = time.monotonic() + min(interval_s, _FIRST_SAVE_S)
+        self.logbook = Logbook()
+        self.saver: Saver | None = None
+        # The state that was last loaded or saved.
+        self.latest: SavedState | None = None
+        self._pack, self._profile, self._new_estimator = pack, profile, new_estimator
+        self._identity = Identity(pack.name, profile.name, pack.capacity_ah)
+        self._file: StateFile | None = None
+        self._interval_s = self._due_s = float("inf")
         self._saved_estimate_at_s: float | None = None
-        self._to_restore = self._load()
+        self._to_restore: SavedState | None = None
         self._count: CellCountCheck | None = None
-        if self._to_restore and pack.series is None:
-            self._count = CellCountCheck(self._to_restore.cell_count, new_estimator())
-        self.saver = Saver(file)
+
+    def open(self, file: StateFile | None, interval_s: float, inherited: SavedState | None) -> None:
+        """Load the file, or else what a reload left. From now on only the saver uses the disk."""
+        self._file, self._interval_s = file, interval_s
+        self._due_s = time.monotonic() + min(interval_s, _FIRST_SAVE_S)
+        try:
+            if saved := (file and file.load()) or inherited:
+                self.restored(saved)
+                self._take(saved)
+        except UnusableStateError as error:
+            self._reject(str(error))
+            # On a read-only disk the first save tries again, and reports it.
+            with contextlib.suppress(OSError, InputError):
+                if file:
+                    file.set_aside()
+        self.saver = Saver(file) if file else None
 
     @property
     def in_doubt(self) -> bool:
@@ -58,55 +71,50 @@ class StateKeeper:
         count = self._count
         if count and count.settled:
             self._count = None
-            if count.seen != count.saved:
+            if count.in_doubt:
                 self._reject(_other_pack("cells in series", count.saved, count.seen))
                 self._due_s = 0.0
                 return count.fresh
         elif count:
             count.note(sample)
         saved, self._to_restore = self._to_restore, None
-        return self._restored(saved) if saved else None
+        if saved is None:
+            return None
+        if saved.logbook:
+            self.logbook.restore(saved.logbook, downtime_s(saved.last_sample, moment()))
+        return self.restored(saved)
 
     def is_due(self, now_s: float) -> bool:
         return now_s >= self._due_s
 
+    def save_soon(self) -> None:
+        """The state has changed without a sample."""
+        self._due_s, self._saved_estimate_at_s = 0.0, None
+
     def save(self, estimator: PackEstimator, estimated_at_s: float) -> None:
         """Hand the state to the saver, unless the disk already has it."""
-        unchanged = estimated_at_s == self._saved_estimate_at_s and not self.saver.status.problem
-        if unchanged or self.in_doubt:
+        failed = self.saver and self.saver.status.problem
+        if (estimated_at_s == self._saved_estimate_at_s and not failed) or self.in_doubt:
             return
         now_s = time.monotonic()
         self._saved_estimate_at_s, self._due_s = estimated_at_s, now_s + self._interval_s
-        last_sample, snapshot = moment(now_s - estimated_at_s), store_snapshot(estimator.snapshot())
-        self.saver.save(SavedState(self._identity, estimator.cell_count, last_sample, snapshot))
+        self.latest = SavedState(
+            self._identity,
+            estimator.cell_count,
+            moment(now_s - estimated_at_s),
+            store_snapshot(estimator.snapshot()),
+            self.logbook.saved(now_s - estimated_at_s),
+        )
+        if self.saver:
+            self.saver.save(self.latest)
 
-    def _load(self) -> SavedState | None:
-        try:
-            if saved := self._file.load():
-                refuse_other_pack(saved, self._identity, self._pack.series)
-                self._restored(saved)
-        except UnusableStateError as error:
-            self._reject(str(error))
-            # On a read-only disk the first save tries again, and reports it.
-            with contextlib.suppress(OSError, InputError):
-                self._file.set_aside()
-            return None
-        if saved:
-            away_s = downtime_s(saved.last_sample, moment())
-            log.info(
-                "%s: continuing from %s after %s%s",
-                self._pack.name,
-                self._file.path,
-                "an unknown time" if away_s is None else f"{away_s:.0f} s",
-                "" if self._pack.initial_soc is None else ", so the initial SOC is not used",
-            )
-        return saved
-
-    def _reject(self, reason: str) -> None:
-        self._file.disown()
-        log.warning("%s: starting afresh, as %s %s", self._pack.name, self._file.path, reason)
-
-    def _restored(self, saved: SavedState) -> PackEstimator:
+    def restored(self, saved: SavedState) -> PackEstimator:
+        """An estimator that goes on from `saved`. Raises UnusableStateError."""
+        for key in Identity.__struct_fields__:
+            if (was := getattr(saved.pack, key)) != (now := getattr(self._identity, key)):
+                raise UnusableStateError(_other_pack(key, was, now))
+        if (series := self._pack.series) not in (None, saved.cell_count):
+            raise UnusableStateError(_other_pack("cells in series", saved.cell_count, series))
         estimator = self._new_estimator()
         try:
             snapshot = load_snapshot(saved.snapshot)
@@ -115,14 +123,29 @@ class StateKeeper:
             raise UnusableStateError(f"does not fit this pack ({error})") from error
         return estimator
 
+    def _take(self, saved: SavedState) -> None:
+        self.latest = self._to_restore = saved
+        if self._pack.series is None:
+            fresh, possible = self._new_estimator(), possible_v(self._profile)
+            self._count = CellCountCheck(saved.cell_count, fresh, possible)
+        away_s = downtime_s(saved.last_sample, moment())
+        log.info(
+            "%s: continuing from %s after %s%s",
+            self._pack.name,
+            self._origin,
+            "an unknown time" if away_s is None else f"{away_s:.0f} s",
+            "" if self._pack.initial_soc is None else ", so the initial SOC is not used",
+        )
 
-def refuse_other_pack(saved: SavedState, identity: Identity, series: int | None) -> None:
-    """Raise UnusableStateError if the settings show that the state is another battery's."""
-    for key in Identity.__struct_fields__:
-        if (was := getattr(saved.pack, key)) != (now := getattr(identity, key)):
-            raise UnusableStateError(_other_pack(key, was, now))
-    if series not in (None, saved.cell_count):
-        raise UnusableStateError(_other_pack("cells in series", saved.cell_count, series))
+    def _reject(self, reason: str) -> None:
+        self.latest, self.logbook = None, Logbook()
+        if self._file:
+            self._file.disown()
+        log.warning("%s: starting afresh, as %s %s", self._pack.name, self._origin, reason)
+
+    @property
+    def _origin(self) -> str:
+        return str(self._file.path) if self._file else "its last state"
 
 
 def _other_pack(setting: str, was: object, now: object) -> str:

@@ -1,34 +1,35 @@
 """What the status page polls. Its layout is private to the page."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any
+
+import numpy as np
 
 from socd.outputs import health
 from socd.outputs.messages import cells_message, state_message, to_json
-from socd.outputs.page.history import History
+from socd.outputs.page.history import Point
 from socd.outputs.status import STEP_BUCKETS_S, PackStatus, StatusBoard
 
+View = Callable[[StatusBoard, PackStatus, float], dict[str, Any]]
 
-def render(board: StatusBoard, histories: Mapping[str, History], now_s: float) -> Iterator[bytes]:
+
+def render(board: StatusBoard, view: View, now_s: float) -> Iterator[bytes]:
     """A JSON list of packs, a piece for each, so that the caller can pause between."""
     yield b"["
     for index, status in enumerate(board.packs()):
-        pack = _pack(status, board.broker_problems.get(status.name), now_s)
-        pack["history"] = [
-            (round(at_s - now_s, 1), soc, std) for at_s, soc, std in histories[status.name].points
-        ]
-        yield (b"," if index else b"") + to_json(pack)
+        yield (b"," if index else b"") + to_json(view(board, status, now_s))
     yield b"]"
 
 
-def _pack(status: PackStatus, broker_problem: str | None, now_s: float) -> dict[str, Any]:
+def present(board: StatusBoard, status: PackStatus, now_s: float) -> dict[str, Any]:
+    """What changes with each sample."""
     estimate = status.fresh_estimate(now_s)
     return {
         "name": status.name,
-        "state": estimate and state_message(status, estimate, now_s),
+        "members": status.members,
+        "state": estimate and state_message(board, status, estimate, now_s),
         "cells": estimate and cells_message(status, estimate),
-        "faults": health.faults(status, now_s),
-        "warnings": health.warnings(status, broker_problem, now_s),
+        **health.report(board, status, now_s),
         "sources": [
             {
                 "name": source.name,
@@ -47,4 +48,14 @@ def _pack(status: PackStatus, broker_problem: str | None, now_s: float) -> dict[
             "total_s": status.step_times.total_s,
             "missed": status.missed_deadlines,
         },
+    }
+
+
+def past(_board: StatusBoard, status: PackStatus, now_s: float) -> dict[str, Any]:
+    """What changes slowly. Times are counted from now."""
+    rows = np.array(status.history.points()).reshape(-1, len(Point._fields))
+    rows[:, 0] -= status.history.now_s + now_s - status.estimated_at_s
+    return {
+        "name": status.name,
+        "history": dict(zip(Point._fields, rows.T.round(4).tolist(), strict=True)),
     }

@@ -1,9 +1,14 @@
-// Polls page.json and draws it. Names come from the user, so they are only ever set as text.
+// Polls the daemon and draws it. Names come from the user, so they are only ever set as text.
+
+import { BAND_STDS, drawChart, rowsOf } from "./charts.js";
 
 const POLL_MS = 1000;
+const HISTORY_POLL_MS = 10000;
 const TIMEOUT_MS = 5000;
 const MAX_CELLS_SHOWN = 32;
 const UNKNOWN = "–";
+
+let past = { atMs: -Infinity, packs: [] };
 
 function html(tag, className, ...children) {
   const node = document.createElement(tag);
@@ -12,18 +17,13 @@ function html(tag, className, ...children) {
   return node;
 }
 
-function svg(tag, attributes, text = "") {
-  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.textContent = text;
-  return node;
-}
-
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 const amount = (value, decimals, unit) =>
   value == null ? UNKNOWN : `${value.toFixed(decimals)} ${unit}`;
 const percent = (ratio) => amount(ratio == null ? null : 100 * ratio, 1, "%");
-const milliseconds = (seconds) => `${Number((1000 * seconds).toPrecision(2))} ms`;
+const digits = (value, count) => Number(value.toPrecision(count));
+const milliseconds = (seconds) => `${digits(1000 * seconds, 2)} ms`;
+const kilowattHours = (wh) => amount(wh == null ? null : wh / 1000, 2, "kWh");
 
 function duration(seconds) {
   if (seconds == null) return UNKNOWN;
@@ -55,73 +55,52 @@ function drawNotices(card, { state, faults, warnings }) {
 function drawSummary(section, state) {
   section.querySelector(".soc").textContent = percent(state.soc);
   section.querySelector(".band").textContent =
-    state.soc == null ? "" : `± ${(200 * state.soc_std).toFixed(1)}`;
+    state.soc == null ? "" : `± ${(100 * BAND_STDS * state.soc_std).toFixed(1)}`;
   section.querySelector(".gauge div").style.width = `${100 * (state.soc ?? 0)}%`;
   const charging = state.time_to_full_s != null;
   drawFigures(section.querySelector("dl"), {
     "Current": amount(state.current_a, 2, "A"),
     "Voltage": amount(state.voltage_v, 2, "V"),
+    "Power": amount(state.power_w, 0, "W"),
     "Temperature": amount(state.temperature_c, 1, "°C"),
+    "Lowest cell": amount(state.lowest_cell_v, 3, "V"),
+    "Highest cell": amount(state.highest_cell_v, 3, "V"),
     "Charge left": amount(state.remaining_ah, 2, "Ah"),
     "Energy left": amount(state.remaining_wh, 0, "Wh"),
     [charging ? "Full in" : "Empty in"]:
       duration(charging ? state.time_to_full_s : state.time_to_empty_s),
+    "Energy in": kilowattHours(state.energy_in_wh),
+    "Energy out": kilowattHours(state.energy_out_wh),
+    "Capacity": state.capacity_ah == null ? UNKNOWN
+      : `${digits(state.capacity_ah, 3)} ± ${digits(BAND_STDS * state.capacity_std_ah, 2)} Ah`,
     "Health": percent(state.soh),
     "Sensor offset": amount(state.current_offset_a, 3, "A"),
     "BMS says": percent(state.bms_soc),
   });
 }
 
-// Split the history wherever there was no fresh estimate.
-function unbrokenRuns(history) {
-  const runs = [[]];
-  for (const [time, soc, std] of history) {
-    if (soc == null) runs.push([]);
-    else {
-      const [low, high] = [Math.max(soc - 2 * std, 0), Math.min(soc + 2 * std, 1)];
-      runs.at(-1).push({ time, soc: 100 * soc, low: 100 * low, high: 100 * high });
-    }
-  }
-  return runs.filter((run) => run.length);
+// The history ends with the latest estimate, which it may not hold yet.
+function recentRows(history, state, ageS) {
+  const rows = rowsOf(history).map((row) => ({ ...row, time_s: row.time_s - ageS }));
+  return state ? [...rows, { ...state, time_s: 0 }] : rows;
 }
 
-function drawHistory(chart, { history, state }) {
-  const runs = unbrokenRuns(state ? [...history, [0, state.soc, state.soc_std]] : history);
-  const points = runs.flat();
-  chart.replaceChildren();
-  if (!points.length) return;
-
-  const least = Math.min(...points.map((point) => point.low));
-  const most = Math.max(...points.map((point) => point.high));
-  const tick = [1, 2, 5, 10, 20].find((size) => most - least <= 5 * size) ?? 20;
-  const floor = Math.min(tick * Math.floor(least / tick), 100 - tick);
-  const ceiling = Math.max(tick * Math.ceil(most / tick), floor + tick);
-  const span = Math.max(-points[0].time, 60);
-  const { width, height } = chart.getBoundingClientRect();
-  const [left, right, top, bottom] = [44, width - 2, 8, height - 22];
-  const x = (time) => right + ((right - left) * time) / span;
-  const y = (value) => bottom - ((bottom - top) * (value - floor)) / (ceiling - floor);
-  const label = (text, x, y, anchor) => svg("text", { x, y, "text-anchor": anchor }, text);
-
-  for (let value = floor; value <= ceiling; value += tick) {
-    chart.append(
-      svg("line", { x1: left, x2: right, y1: y(value), y2: y(value) }),
-      label(`${value} %`, left - 6, y(value) + 4, "end"),
-    );
-  }
-  chart.append(
-    label(`${duration(span)} ago`, left, height - 4, "start"),
-    label(`${duration(span / 2)} ago`, x(-span / 2), height - 4, "middle"),
-    label("now", right, height - 4, "end"),
-  );
-  for (const run of runs) {
-    const along = (key) => run.map((point) => `${x(point.time)},${y(point[key])}`);
-    chart.append(
-      svg("polygon", { class: "spread", points: [...along("high"), ...along("low").reverse()] }),
-      // The first point is doubled, so that a run of one shows as a dot.
-      svg("polyline", { class: "trace", points: [along("soc")[0], ...along("soc")] }),
-    );
-  }
+function drawHistory(card, { name, members, state }) {
+  const history = past.packs.find((pack) => pack.name === name)?.history ?? {};
+  const all = recentRows(history, state, (performance.now() - past.atMs) / 1000);
+  const longestS = Number(card.querySelector("select").value);
+  const timeAxis = (rows) => {
+    const span = Math.max(-(rows[0]?.time_s ?? 0), 60);
+    const ago = (time) => [time, time ? `${duration(-time)} ago` : "now"];
+    return { key: "time_s", marks: [-span, -span / 2, 0].map(ago) };
+  };
+  const rows = all.filter((row) => -row.time_s <= longestS);
+  card.querySelector(".history").hidden = members.length > 0;
+  drawChart(card.querySelector(".history svg"), rows, timeAxis(rows),
+    { key: "soc", std: "soc_std", other: "bms_soc", unit: "%", scale: 100, most: 100 });
+  card.querySelector(".capacity").hidden = members.length > 0;
+  drawChart(card.querySelector(".capacity svg"), all, timeAxis(all),
+    { key: "capacity_ah", std: "capacity_std_ah", unit: "Ah" });
 }
 
 // Of a large pack, only the cells that matter: the suspect, the emptiest and the fullest.
@@ -137,8 +116,8 @@ function cellsToShow(cells) {
 }
 
 function drawCells(section, { cells, state }) {
-  section.hidden = !cells;
-  if (!cells) return;
+  section.hidden = !cells?.soc.length;
+  if (section.hidden) return;
   const shown = cellsToShow(cells);
   const which = shown.length < cells.soc.length
     ? `The emptiest, fullest and suspect of ${cells.soc.length} cells` : "Cells";
@@ -191,17 +170,23 @@ function draw(packs) {
     card.querySelector("h2").textContent = pack.name;
     drawNotices(card, pack);
     drawSummary(card.querySelector(".summary"), pack.state ?? {});
-    drawHistory(card.querySelector("svg"), pack);
+    drawHistory(card, pack);
     drawCells(card.querySelector(".cells"), pack);
     drawLinks(card.querySelector(".links"), pack);
+    card.querySelector(".steps").hidden = pack.members.length > 0;
     drawSteps(card.querySelector(".steps"), pack.steps);
   });
 }
 
+const load = (path) => fetch(path, { signal: AbortSignal.timeout(TIMEOUT_MS) })
+  .then((response) => response.json())
+  .catch(() => null);
+
 async function refresh() {
-  const packs = await fetch("page.json", { signal: AbortSignal.timeout(TIMEOUT_MS) })
-    .then((response) => response.json())
-    .catch(() => null);
+  if (performance.now() - past.atMs > HISTORY_POLL_MS) {
+    past = { packs: await load("history.json") ?? [], atMs: performance.now() };
+  }
+  const packs = await load("page.json");
   document.querySelector("#unreachable").hidden = packs != null;
   // Without an answer, the last figures would pass for live ones.
   draw(packs ?? []);

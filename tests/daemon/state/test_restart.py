@@ -6,6 +6,9 @@ import pytest
 
 from socd.daemon.state.codec import decode, encode
 from socd.daemon.state.downtime import Moment, moment
+from socd.daemon.state.seed import seed_state
+from socd.model.profile import load_profile
+from socd.pack.estimator import PackEstimator
 from socd_drivers.sample import Sample
 from tests.support.daemon import demo_rows, resting_log
 
@@ -121,3 +124,31 @@ def test_a_state_in_doubt_is_not_overwritten(by_hand, replay, tmp_path, state):
         assert step(Sample(0.0, 0.0))
         assert step(Sample(0.1, 0.0, [3.5, 3.5])) is None
     assert state.read_bytes() == saved
+
+
+@pytest.mark.parametrize("odd", [0, 3])
+def test_one_reply_with_another_cell_sets_no_state_aside(by_hand, replay, tmp_path, state, odd):
+    replay(resting_log(tmp_path / "a.csv"), state_dir=state.parent)
+    for _ in range(1):
+        with by_hand(state_dir=str(state.parent)) as step:
+            estimates = [step(Sample(n, 0.0, [3.8] * 4 + [2.6] * (n == odd))) for n in range(15)]
+        assert estimates[-1]
+    assert not list(state.parent.glob("*aside*"))
+
+
+def test_a_dead_top_cell_sets_no_state_aside(by_hand, replay, tmp_path, state):
+    replay(resting_log(tmp_path / "a.csv"), state_dir=state.parent)
+    with by_hand(state_dir=str(state.parent)) as step:
+        assert all(step(Sample(n, 0.0, [3.8, 3.8, 3.8, 0], None, 15.2)) for n in range(15))
+    assert not list(state.parent.glob("*aside*"))
+
+
+def test_a_seeded_state_is_taken_up_and_replaces_nothing(by_hand, state):
+    profile = load_profile("samsung-30t")
+    estimator = PackEstimator(profile, initial_soc=0.3, initial_soc_std=0.01)
+    estimator.step(Sample(0.0, 0.0))
+    state.write_text("earlier")
+    assert seed_state(state.parent, "battery", profile, None, estimator, None) == state
+    with by_hand(state_dir=str(state.parent), initial_soc=0.9) as step:
+        assert step(Sample(0.0, 0.0)).soc < 0.6
+    assert state.with_suffix(".state.aside-1").read_text() == "earlier"

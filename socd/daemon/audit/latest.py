@@ -1,0 +1,72 @@
+"""The latest of each of a pack's readings."""
+
+import math
+
+import numpy as np
+
+from socd.model.profile import CellProfile
+from socd.model.tables import Floats
+from socd_drivers.sample import MAX_CELLS, Sample
+
+_STEADY_READINGS = 5
+_SCALARS = ("current_a", "pack_voltage_v", "bms_capacity_ah", "lowest_cell_v", "highest_cell_v")
+
+
+def possible_v(profile: CellProfile) -> tuple[float, float]:
+    """The voltages that a working cell can show, under any load."""
+    full_v = max(map(max, profile.ocv.voltage_v))
+    return 0.45 * full_v, 1.12 * full_v
+
+
+class Latest:
+    """Readings count for `patience_s`.
+
+    Its clock stands nearly still between samples far apart, so an outage makes nothing look old.
+    """
+
+    def __init__(self, patience_s: float) -> None:
+        self.patience_s = patience_s
+        self.now_s = 0.0
+        # When a sample first had room for cells, if only with NaN.
+        self.cells_since_s: float | None = None
+        self._time_s = math.inf
+        self._scalars: dict[str, tuple[float, float]] = {}
+        self._cells_v = np.full(MAX_CELLS, np.nan)
+        self._cells_at_s = np.full(MAX_CELLS, -np.inf)
+        self._streaks = np.zeros(MAX_CELLS, int)
+
+    def note(self, sample: Sample) -> None:
+        if sample.time_s > self._time_s:
+            self.now_s += min(sample.time_s - self._time_s, self.patience_s / 4)
+        self._time_s = sample.time_s
+        for key in _SCALARS:
+            if (value := getattr(sample, key)) is not None and math.isfinite(value):
+                self._scalars[key] = value, self.now_s
+        if len(sample.cell_voltages_v) and 0 <= (first := sample.first_cell) < MAX_CELLS:
+            volts = np.asarray(sample.cell_voltages_v, float)[: MAX_CELLS - first]
+            cells, read = slice(first, first + len(volts)), np.isfinite(volts)
+            np.copyto(self._cells_v[cells], volts, where=read)
+            self._streaks[cells] *= self.now_s - self._cells_at_s[cells] <= self.patience_s
+            self._streaks[cells] += read
+            self._cells_at_s[cells][read] = self.now_s
+            if self.cells_since_s is None:
+                self.cells_since_s = self.now_s
+
+    def get(self, key: str) -> float | None:
+        value, at_s = self._scalars.get(key, (None, -math.inf))
+        return value if self.now_s - at_s <= self.patience_s else None
+
+    def cells_v(self) -> Floats:
+        """Of every cell that a pack can have, with NaN for none."""
+        return np.where(self.now_s - self._cells_at_s <= self.patience_s, self._cells_v, np.nan)
+
+    def steady_cells(self, low_v: float, high_v: float) -> int:
+        """The number of the highest cell that keeps reporting, and is within these voltages."""
+        volts = self.cells_v()
+        steady = (self._streaks >= _STEADY_READINGS) & (volts >= low_v) & (volts <= high_v)
+        return int(np.flatnonzero(steady).max(initial=-1)) + 1
+
+    def extremes_v(self) -> tuple[float, float] | None:
+        """The lowest and highest cell, from a source that sends only those."""
+        lowest_v, highest_v = self.get("lowest_cell_v"), self.get("highest_cell_v")
+        return None if lowest_v is None or highest_v is None else (lowest_v, highest_v)

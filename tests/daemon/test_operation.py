@@ -1,0 +1,104 @@
+"""What an operator does to a running daemon."""
+
+import json
+import os
+import signal
+import socket
+import stat
+import subprocess
+
+import pytest
+
+from tests.support.broker import Broker, Subscriber, free_port, wait_until
+from tests.support.daemon import ANY_PORT, CELL, DEMO_LOG, SOCD, Bms, Daemon, Process, fetch
+
+
+def test_a_busy_port_stops_no_estimation_and_is_taken_once_free(tmp_path):
+    address = ("127.0.0.1", free_port())
+    url = f"http://127.0.0.1:{address[1]}"
+    with (
+        socket.create_server(address) as other,
+        Broker(tmp_path) as broker,
+        Subscriber(broker) as heard,
+        Bms() as bms,
+        Process([SOCD, "run", *bms.flags, "--mqtt", broker.url, "--listen", url[7:]]) as daemon,
+    ):
+        daemon.wait_for_output("keeps trying")
+        state = heard.wait_for("socd/battery/state", timeout_s=200).json
+        assert "already in use" in state["problems"]["http_unavailable"]
+        other.close()
+        daemon.wait_for_output("at last")
+        assert json.loads(fetch(f"{url}/healthz")[1])["packs"]["battery"]["warnings"] == []
+        daemon.stop()
+
+
+def test_sighup_reloads_and_keeps_the_old_configuration_if_the_new_is_wrong(tmp_path):
+    config = tmp_path / "socd.toml"
+
+    def reload(text, answer):
+        before = daemon.output.count(answer)
+        config.write_text(f"{text}\n{pack}")
+        daemon.process.send_signal(signal.SIGHUP)
+        wait_until(lambda: daemon.output.count(answer) > before, answer)
+        daemon.wait_for_samples(2)
+
+    # With no voltage, only a state that was carried over can keep the SOC.
+    with Broker(tmp_path) as broker, Subscriber(broker) as heard, Bms("current_a=0") as bms:
+        pack = "[[pack]]\ninitial_soc = 0.3"
+        config.write_text(pack)
+        with Daemon("-c", config, *bms.flags) as daemon:
+            daemon.wait_for_metric("soc_ratio")
+            pack = "[[pack]]\ninitial_soc = 0.9"
+            for wrong in ("colour = 1", 'mqtt.url = "http://"', 'state_dir = "socd.toml"'):
+                reload(wrong, "the old configuration stays")
+                assert daemon.metric("problem", kind="reload_refused") == 1
+            reload(f'log_level = "debug"\nmqtt.url = "{broker.url}"', "has been reloaded")
+            state = heard.wait_for("socd/battery/state").json
+            assert state["soc"] == pytest.approx(0.3, abs=0.01) and not state["problems"]
+            daemon.stop()
+
+
+def test_a_replay_keeps_its_place_across_a_reload(tmp_path):
+    with Daemon("--replay", DEMO_LOG, *CELL, "--speed", 400, "--state-dir", tmp_path) as daemon:
+        daemon.process.send_signal(signal.SIGHUP)
+        assert daemon.wait() == 0
+    assert "has been reloaded" in daemon.output and "stopped after 12001 samples" in daemon.output
+
+
+def test_closing_its_terminal_still_stops_the_daemon():
+    terminal, device = os.openpty()
+    with Bms() as bms:
+        command = ["setsid", "--ctty", SOCD, "run", *ANY_PORT, *bms.flags]
+        with subprocess.Popen(command, stdin=device, stdout=device, stderr=device) as daemon:
+            try:
+                os.close(device)
+                shown = b""
+                while b"samples" not in shown:
+                    shown += os.read(terminal, 999)
+                os.close(terminal)
+                assert daemon.wait(60) == 0
+            finally:
+                daemon.kill()
+
+
+def test_status_asks_over_a_socket_that_only_the_owner_can_use(socd, tmp_path):
+    # Too long for a socket's path.
+    folder = tmp_path / ("state" * 25)
+    (config := tmp_path / "socd.toml").write_text(f'state_dir = "{folder.name}"')
+    assert "no socd is running" in socd("status", "-c", config, status=1).stderr
+    with Bms("current_a=-1 voltage_v=3.8,3.7") as bms, Daemon("-c", config, *bms.flags) as daemon:
+        daemon.wait_for_metric("soc_ratio")
+        assert stat.S_IMODE((folder / "control.sock").stat().st_mode) == 0o600
+        text = socd("status", "-c", config).stdout
+        assert text.startswith("battery: SOC ") and "-1.00 A, 7.50 V, -8 W" in text
+        state = json.loads(socd("status", "--state-dir", folder, "--json").stdout)["battery"]
+        assert (state["state"]["lowest_cell"], state["faults"]) == (2, [])
+        assert "one of battery" in socd("status", "-c", config, "--pack", "x", status=2).stderr
+        bms.line = None
+        daemon.wait_for_metric("estimate_fresh", lambda fresh: not fresh)
+        text = socd("status", "-c", config, status=1).stdout
+        assert "no fresh estimate" in text and "%" not in text
+    # That daemon was killed, and left its socket behind.
+    assert "no socd is running" in socd("status", "-c", config, status=1).stderr
+    with Daemon("-c", config, "--serial", tmp_path / "absent", *CELL):
+        assert "no estimate yet" in socd("status", "-c", config, status=1).stdout
