@@ -10,12 +10,11 @@ _STOP_S = 10.0
 
 
 class DaemonProcess:
-    """Reads `bus` on the frames' clock and answers on it."""
+    """`socd run` with these flags."""
 
-    def __init__(self, bus: str, flags: Sequence[str]) -> None:
+    def __init__(self, flags: Sequence[str]) -> None:
         # -P, or a folder named socd in the working directory would stand in for the installed one.
-        self._command = [sys.executable, "-P", "-m", "socd", "run", "--clock", "frames"]
-        self._command += ["--can", bus, "--send-can", bus, *flags]
+        self._command = [sys.executable, "-P", "-m", "socd", "run", *flags]
         # Not the usual port, where monitoring would take it for the real battery.
         self._command += ["--listen", "127.0.0.1:0"]
         self.last_words = ""

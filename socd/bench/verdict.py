@@ -4,7 +4,10 @@ from dataclasses import dataclass
 from xml.etree import ElementTree
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
+
+# A band of two standard deviations leaves out this share of honest errors.
+_OUTSIDE_SHARE = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,17 +24,39 @@ class Check:
     message: str
 
 
-def judge_accuracy(time_s: ArrayLike, soc: ArrayLike, true_soc: ArrayLike, limits: Limits) -> Check:
+def judge_accuracy(
+    time_s: ArrayLike,
+    soc: ArrayLike,
+    true_soc: ArrayLike,
+    limits: Limits,
+    soc_std: ArrayLike | None = None,
+) -> Check:
     """The worst error once the settling time has passed."""
-    times_s, error = np.asarray(time_s), np.abs(np.subtract(soc, true_soc))
-    error = error[np.isfinite(error) & (times_s >= times_s[:1] + limits.settle_s)]
+    times_s, all_errors = np.asarray(time_s), np.abs(np.subtract(soc, true_soc))
+    judged = np.isfinite(all_errors) & (times_s >= times_s[:1] + limits.settle_s)
+    error = all_errors[judged]
     if not len(error):
         return Check("accuracy", False, f"no estimate after --settle-s, {limits.settle_s:g} s")
-    return Check(
-        "accuracy",
-        bool(error.max() <= limits.max_error),
+    passed = bool(error.max() <= limits.max_error)
+    message = (
         f"worst error {100 * error.max():.2f} points (limit {100 * limits.max_error:g}), "
-        f"RMSE {100 * np.sqrt(np.mean(error**2)):.2f}, after the first {limits.settle_s:g} s",
+        f"RMSE {100 * np.sqrt(np.mean(error**2)):.2f}, after the first {limits.settle_s:g} s"
+    )
+    if not passed and soc_std is not None:
+        missed = error > limits.max_error
+        message += _explain_miss(error[missed], 2 * np.asarray(soc_std)[judged][missed])
+    return Check("accuracy", passed, message)
+
+
+def _explain_miss(error: NDArray[np.float64], band: NDArray[np.float64]) -> str:
+    """Whether the daemon knew that it could not meet the limit."""
+    if (outside := np.mean(error > band)) > _OUTSIDE_SHARE:
+        return f". In {outside:.0%} of the misses the truth lay outside the daemon's own band"
+    return (
+        ". The daemon does not claim to be closer: its band held the truth, and was "
+        f"+/- {100 * band[error.argmax()]:.1f} points at the worst error. "
+        "The voltage has not told it more, as on the flat part of a LiFePO4 curve: give "
+        "--initial-soc with --initial-soc-std, start nearer full or empty, or raise --max-error"
     )
 
 

@@ -39,6 +39,12 @@ def _episodes(
         raise click.BadParameter(str(error)) from error
 
 
+def _log_as_load(name: str) -> Path:
+    if not Path(name).exists():
+        raise InputError(f"--load {name} is neither {' nor '.join(LOADS)}, nor a log that exists")
+    return Path(name)
+
+
 def _rate(flag: str, name: str, text: str) -> Callable[..., Any]:
     return click.option(flag, name, type=FRACTION, default=0.0, metavar="P", help=text)
 
@@ -61,7 +67,11 @@ _FLAGS = [
         type=FRACTION,
         help="The true SOC at the start. By default 0.8, or a log's own SOC column.",
     ),
-    click.option("--load", type=click.Choice(list(LOADS)), help="A simulated pack's duty."),
+    click.option(
+        "--load",
+        metavar="NAME_OR_LOG",
+        help=f"A simulated pack's duty, {' or '.join(LOADS)}; or a measured log, as LOG is.",
+    ),
     click.option("--duration-s", type=POSITIVE, help="Stop after this much of the battery's time."),
     _rate("--spikes", "spike_rate", "The chance that a cell voltage is 50 to 500 mV off."),
     click.option("--offset-a", type=Number(-1e4, 1e4), default=0.0, help="Add to the current."),
@@ -97,6 +107,8 @@ def scenario_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     def gather(**flags: Any) -> Any:
         faults = Faults(**{field.name: flags.pop(field.name) for field in fields(Faults)})
         flags["seed"] = faults.seed
+        if flags["load"] not in (None, *LOADS) and not flags["log"]:
+            flags["log"], flags["load"] = _log_as_load(flags["load"]), None
         scenario = Scenario(**{field.name: flags.pop(field.name) for field in fields(Scenario)})
         return command(scenario=scenario, faults=faults, **flags)
 

@@ -65,11 +65,6 @@ def command(
     if config.serial or config.can:
         config.check()
     player = Player(config, faults, speed, pty, addresses[1:])
-    if speed != 1 and not player.device.follows_samples:
-        raise InputError(
-            f"{config.protocol_name} carries no time, so charge would be miscounted: "
-            "remove --speed, or use protocol line or dbc"
-        )
     first, moments = scenario.begin(needs_truth=truth is not None)
     player.check(first.sample)
     stop = stop_on_signals()

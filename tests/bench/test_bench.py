@@ -1,3 +1,4 @@
+import re
 from contextlib import closing
 from dataclasses import replace
 from threading import Event, Thread
@@ -37,6 +38,40 @@ def test_charge_counting_fails_from_a_wrong_start(socd, tmp_path):
     flags = ["--filter", "counting", "--initial-soc", 0.5, "--junit", tmp_path / "out.xml"]
     assert "FAIL accuracy: worst error 30." in socd("bench", *SHORT, *flags, status=1).stdout
     assert failures(tmp_path / "out.xml") == {"run": False, "accuracy": True, "deadline": False}
+
+
+def test_a_flat_curve_passes_or_says_why_it_cannot(socd):
+    pack = ["--cell", "a123-26650", "--capacity-ah", 280, "--series", 16, "--max-error", 0.005]
+    done = socd("bench", *SHORT, *pack, status=1)
+    assert "The daemon does not claim to be closer: its band held the truth" in done.stdout
+    socd("bench", *SHORT, *pack, "--initial-soc", 0.8, "--initial-soc-std", 0.005)
+
+
+def test_a_polled_device_is_played_in_real_time(socd):
+    brief = ["--duration-s", 4, "--settle-s", 0, "--fault", "empty@1"]
+    assert socd("bench", *SHORT, *brief, "--protocol", "daly").stdout.count("PASS") == 3
+
+
+def test_a_logs_own_reference_is_the_truth(socd, tmp_path):
+    """The voltage says about 80 %."""
+    rows = "".join(f"{time_s},0,3.97,0.3\n" for time_s in range(60))
+    (tmp_path / "log.csv").write_text("time_s,current_a,voltage_v,soc\n" + rows)
+    done = socd("bench", *SHORT, "--protocol", "line", "--load", tmp_path / "log.csv", status=1)
+    assert re.search(
+        r"PASS run: 60 .*\nFAIL accuracy: worst error 4\d.*own band\nPASS", done.stdout
+    )
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--protocol jbd --speed 10", "jbd carries no time"),
+        ("--protocol foxbms --can virtual:bench", "--can takes only protocol dbc"),
+        ("--load sloar", "neither drive nor solar"),
+    ],
+)
+def test_mistakes_are_named(socd, flags, message):
+    assert message in socd("bench", *SHORT, *flags.split(), status=2).stderr
 
 
 def test_the_daemons_refusal_is_passed_on(socd, tmp_path):

@@ -46,10 +46,13 @@ class FaultInjector:
             for v in cells_v
         ]
 
+    def is_silent(self, elapsed_s: float) -> bool:
+        return any(start <= elapsed_s < start + span for start, span in self._faults.silences_s)
+
     def carry(self, packet: Packet, elapsed_s: float) -> Packet | None:
         """What arrives of a packet."""
         faults, draw = self._faults, self._link_random
-        if any(start <= elapsed_s < start + duration for start, duration in faults.silences_s):
+        if self.is_silent(elapsed_s):
             return None
         if draw.random() < faults.loss_rate:
             return None

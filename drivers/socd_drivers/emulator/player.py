@@ -35,14 +35,14 @@ class Player:
     """Plays the device that a source's settings describe.
 
     With neither `serial` nor `can` set it makes a pseudo-terminal, with `alias` as a link to it.
-    With `more_addresses` it is also the packs at those.
+    With `more_addresses` it is also the packs at those. A `speed` of None is as fast as it can.
     """
 
     def __init__(
         self,
         config: SourceConfig,
         faults: Faults,
-        speed: float,
+        speed: float | None,
         alias: Path | None = None,
         more_addresses: Sequence[int] = (),
     ) -> None:
@@ -51,6 +51,11 @@ class Player:
         if more_addresses:
             others = (replace(config, address=n).resolve_protocol()[1] for n in more_addresses)
             self.device = Rack([self.device, *map(self.protocol.device, others)])
+        if speed not in (None, 1) and not self.device.follows_samples:
+            raise InputError(
+                f"{config.protocol_name} carries no time, so charge would be miscounted: "
+                "remove --speed, or use protocol line or dbc"
+            )
         self.link: Link[Any]
         if config.serial or config.can:
             self.link = build_link(config, self.protocol, Counter())
@@ -58,13 +63,13 @@ class Player:
             self.link = (SlcanAdapter if self.protocol.link == "can" else PseudoTerminal)(alias)
         # Called with whatever arrives during `play`.
         self.overhear: Callable[[Any], None] = lambda packet: None
-        self._name = config.protocol_name
+        self.name = config.protocol_name
         self._period_s = options.period_s
         self._faults = FaultInjector(faults)
         self._episodes = faults.episodes
         report_s = 0.0 if self.device.follows_samples else _REPORT_SHARE * options.period_s
         self._script = Script(faults.episodes, report_s)
-        self._pacer = Pacer(speed)
+        self._pacer = Pacer(speed or (math.inf if self.device.follows_samples else 1.0))
         self._first_s: float | None = None
         self._broadcast_s = -math.inf
 
@@ -72,11 +77,11 @@ class Player:
         """Refuse a pack or a fault that the protocol cannot describe."""
         count = max([len(sample.cell_voltages_v), *(e.cells_needed for e in self._episodes)])
         if count > (most := self.device.max_cells):
-            raise InputError(f"protocol {self._name} carries at most {most} cells, not {count}")
+            raise InputError(f"protocol {self.name} carries at most {most} cells, not {count}")
         for kind in (episode.kind for episode in self._episodes):
             quirk_lacking = kind in get_args(Quirk) and kind not in self.device.quirks
             if quirk_lacking or (kind == "frozen-clock" and not self.device.follows_samples):
-                raise InputError(f"protocol {self._name} cannot show the fault {kind}")
+                raise InputError(f"protocol {self.name} cannot show the fault {kind}")
 
     def await_listener(self, timeout_s: float) -> bool:
         """Whether a program has opened the pseudo-terminal. Other links cannot tell."""
@@ -91,8 +96,7 @@ class Player:
     def play(self, sample: Sample, stop: Event) -> bool:
         """Be the device until the sample's moment, through which its current flows.
 
-        For a device that sends each sample, returns whether an estimate is owed for it: its last
-        frame went out whole, with its true time and current.
+        Returns whether an estimate is owed, which it is unless a fault took the current away.
         """
         self._first_s = sample.time_s if self._first_s is None else self._first_s
         elapsed_s = sample.time_s - self._first_s
@@ -115,11 +119,15 @@ class Player:
                     self._report(partial(device.answer, packet), sample, _so_far(elapsed_s, due_s))
             if time.monotonic() >= due_s or stop.is_set():
                 break
-        return device.follows_samples and self._report(device.broadcast, sample, elapsed_s)
+        spoilt = any(episode.spoils_current for episode in self._script.on_at(elapsed_s))
+        if device.follows_samples:
+            return self._report(device.broadcast, sample, elapsed_s) and not spoilt
+        return not (spoilt or self._faults.is_silent(elapsed_s))
 
     def _report(
         self, encode: Callable[[Sample], list[Any]], sample: Sample, elapsed_s: float
     ) -> bool:
+        """Send what the device makes of a sample. Returns whether the last frame went whole."""
         episodes = self._script.on_at(elapsed_s)
         self.device.play_quirks(frozenset(episode.kind for episode in episodes))
         whole = False
@@ -129,7 +137,7 @@ class Player:
             if carried is not None:
                 self.link.send(carried)
             whole = carried == packet
-        return whole and not any(episode.spoils_current for episode in episodes)
+        return whole
 
 
 def _so_far(elapsed_s: float, due_s: float) -> float:
