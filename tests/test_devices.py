@@ -12,6 +12,7 @@ from socd.simulation.pack import SimulatedPack
 from socd_drivers.emulator.faults import Faults
 from socd_drivers.emulator.player import Player
 from socd_drivers.protocols.catalogue import PROTOCOLS
+from socd_drivers.protocols.dbc.codec import OWN_DBC
 from socd_drivers.sources import SourceConfig
 from tests.support.broker import Broker, Subscriber, wait_until
 from tests.support.daemon import ANY_PORT, CELL, SOCD, START_S, Daemon, Process
@@ -90,6 +91,33 @@ def test_racks_and_newer_boards(heard, tmp_path):
             state = heard.wait_for(f"socd/{name}/state", lambda m: m.json["cell_count"] == 5).json
             found = [state[key] for key in ("current_a", "temperature_c", "bms_soc", "soc")]
             assert found == [-1.5, 22, 0.42, pytest.approx(0.5, abs=0.1)], name
+
+
+def test_packs_share_a_port_and_a_dead_one_is_told_apart(discharge, heard, tmp_path):
+    port, config = tmp_path / "port", tmp_path / "socd.toml"
+    config.write_text("".join(pack_table(f"pack{n}", port, "jk-pb", n) for n in (1, 2, 3)))
+    device = [discharge, "--protocol", "jk-pb", "--address", 1, "--address", 3, "--pty", port]
+    with Process([SOCD, "simulate", *device]), Daemon("-c", config, "--mqtt", heard.url) as daemon:
+        for pack in ("pack1", "pack3"):
+            heard.wait_for(f"socd/{pack}/state", lambda m: m.json["current_a"] == -0.3, START_S)
+            daemon.wait_for_samples(2, pack=pack)
+        assert daemon.metric("samples_total", pack="pack2") == 0
+
+
+def test_check_refuses_a_solar_charger(socd, tmp_path):
+    port = tmp_path / "port"
+    with playing(port, protocol="vedirect", period_s=0.1, faults=["solar-charger"]):
+        flags = [*source_flags("vedirect", port), *CELL, *ANY_PORT, "--series", 5, "--wait-s", 3]
+        assert "solar charger" in socd("check", *flags, status=1).stdout
+
+
+def test_check_names_the_range_of_a_current_wrongly_declared_unsigned(socd, tmp_path):
+    port, dbc = tmp_path / "port", tmp_path / "unsigned.dbc"
+    dbc.write_text(OWN_DBC.read_text().replace("Current : 32|32@1-", "Current : 32|32@1+"))
+    with playing(port, protocol="dbc"):
+        flags = [*source_flags("dbc", port), "--dbc", dbc, *CELL, *ANY_PORT, "--wait-s", 3]
+        output = socd("check", *flags, status=1).stdout
+    assert "Pack.Current is declared unsigned, so it cannot cover its range, -214748" in output
 
 
 @pytest.mark.parametrize("protocol", ["jbd", "foxbms"])

@@ -257,6 +257,24 @@ def test_endless_noise_takes_bounded_memory(name, kind):
     assert_recovers(pair)
 
 
+@pytest.mark.parametrize("name", sorted(set(SERIAL) - LISTENING))
+def test_any_content_under_a_sound_checksum_is_survived(name):
+    draw, pair = random.Random(name), Pair(name)
+    scanner = pair.decoder._scanner
+    framing = scanner._framing
+    scanner._framing = replace(framing, is_intact=lambda frame: True)
+
+    def scramble(packet):
+        data, is_text = bytearray(packet), packet.startswith(b"~")
+        for at in draw.sample(range(framing.header_size, len(data) - 1), 3):
+            data[at] = draw.choice(b"0123456789ABCDEF") if is_text else draw.randrange(256)
+        return bytes(data)
+
+    for sample in pair.run(100, wire=lambda packets: [scramble(packet) for packet in packets]):
+        assert 0 <= sample.first_cell <= MAX_CELLS - len(sample.cell_voltages_v)
+    assert pair.run(12)[-1].current_a == pytest.approx(SAMPLE.current_a)
+
+
 @pytest.mark.parametrize("name", CAN)
 @quick
 @given(contents=st.lists(st.tuples(st.integers(0, 99), st.binary(max_size=12)), max_size=40))
