@@ -3,11 +3,11 @@
 import re
 import struct
 
-from socd_drivers.protocols.codec import Device, Options
+from socd_drivers.protocols.codec import Options
 from socd_drivers.protocols.crc import ends_in_crc, with_crc
 from socd_drivers.protocols.current_sign import CurrentSign, state_of
 from socd_drivers.protocols.fields import Field, lay_out
-from socd_drivers.protocols.framing import FramedDecoder, Framing, Scanner
+from socd_drivers.protocols.framing import FramedDecoder, FramedDevice, Framing
 from socd_drivers.protocols.poller import Poller
 from socd_drivers.sample import Sample
 
@@ -66,17 +66,13 @@ class AntDecoder(FramedDecoder):
         self.readings.close()
 
 
-class AntDevice(Device[bytes]):
+class AntDevice(FramedDevice):
     max_cells = 32
-    quirks = ("unplugged-probe",)
+    framing = _FRAMING
 
-    def __init__(self, options: Options) -> None:
-        self._scanner = Scanner(_FRAMING)
-
-    def answer(self, packet: bytes, sample: Sample) -> list[bytes]:
-        return [self._reply(sample) for frame in self._scanner.frames(packet) if frame == _REQUEST]
-
-    def _reply(self, sample: Sample) -> bytes:
+    def _reply(self, request: bytes, sample: Sample) -> bytes | None:
+        if request != _REQUEST:
+            return None
         cells_v, probes_c = sample.cell_voltages_v, self._probes_c(sample, 2)
         state = state_of(sample.current_a, _IDLE, _CHARGING, _DISCHARGING)
         rest = {

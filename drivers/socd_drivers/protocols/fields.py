@@ -37,6 +37,11 @@ class Field:
     def read_many(self, data: bytes, at: int, count: int) -> list[float]:
         return [self.read(data, at + index * self.size) for index in range(count)]
 
+    def read_counted(self, data: bytes, layout: str, more: int = 0) -> tuple[list[float], bytes]:
+        """The readings behind a count in this `layout`, and the data that follow them."""
+        at, count = struct.calcsize(layout), struct.unpack_from(layout, data)[0] + more
+        return self.read_many(data, at, count), data[at + count * self.size :]
+
     def pack(self, *values: float | None) -> bytes:
         """A value that is too large saturates, and no reading is a raw zero."""
         return b"".join(self._struct.pack(self._raw(value)) for value in values)

@@ -7,7 +7,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from socd_drivers.protocols.codec import Decoder, Options
+from socd_drivers.protocols.codec import Decoder, Device, Options
+from socd_drivers.sample import Sample
 
 _HARMLESS_SIZE = 4
 
@@ -92,3 +93,22 @@ class FramedDecoder(Decoder[bytes]):
         """What was not asked for may be another program's exchange of settings and passwords."""
         asked = self.poller and self.poller.pending
         return frame if asked else frame[:_HARMLESS_SIZE]
+
+
+class FramedDevice(Device[bytes]):
+    """A BMS that answers requests, and has several probes."""
+
+    framing: Framing
+    quirks = ("unplugged-probe",)
+
+    def __init__(self, options: Options) -> None:
+        self._scanner = Scanner(self.framing)
+        self._address = options.address or 0
+
+    def answer(self, packet: bytes, sample: Sample) -> list[bytes]:
+        replies = (self._reply(request, sample) for request in self._scanner.frames(packet))
+        return [reply for reply in replies if reply]
+
+    def _reply(self, request: bytes, sample: Sample) -> bytes | None:
+        """None for a frame that is not a request to this device."""
+        raise NotImplementedError

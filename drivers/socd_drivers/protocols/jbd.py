@@ -3,9 +3,9 @@
 import re
 import struct
 
-from socd_drivers.protocols.codec import Device, Options
+from socd_drivers.protocols.codec import Options
 from socd_drivers.protocols.fields import Field, lay_out
-from socd_drivers.protocols.framing import FramedDecoder, Framing, Scanner
+from socd_drivers.protocols.framing import FramedDecoder, FramedDevice, Framing
 from socd_drivers.protocols.poller import Poller
 from socd_drivers.sample import Sample
 
@@ -82,18 +82,14 @@ class JbdDecoder(FramedDecoder):
         return frame if frame[1] in (_READ, _BASIC, _CELLS) else frame[:4]
 
 
-class JbdDevice(Device[bytes]):
+class JbdDevice(FramedDevice):
     max_cells = 32
-    quirks = ("unplugged-probe",)
+    framing = _FRAMING
 
-    def __init__(self, options: Options) -> None:
-        self._scanner = Scanner(_FRAMING)
-
-    def answer(self, packet: bytes, sample: Sample) -> list[bytes]:
-        requests = self._scanner.frames(packet)
-        return [self._reply(request[2], sample) for request in requests if request[1] == _READ]
-
-    def _reply(self, register: int, sample: Sample) -> bytes:
+    def _reply(self, request: bytes, sample: Sample) -> bytes | None:
+        if request[1] != _READ:
+            return None
+        register = request[2]
         if register == _BASIC:
             parts = {
                 _VOLTAGE_AT: _VOLTAGE.pack(sample.pack_voltage_v),

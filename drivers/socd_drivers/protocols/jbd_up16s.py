@@ -3,11 +3,11 @@
 import re
 import struct
 
-from socd_drivers.protocols.codec import Device, Options
+from socd_drivers.protocols.codec import Options
 from socd_drivers.protocols.crc import ends_in_crc, with_crc
 from socd_drivers.protocols.current_sign import CurrentSign, state_of
 from socd_drivers.protocols.fields import Field, lay_out
-from socd_drivers.protocols.framing import FramedDecoder, Framing, Scanner
+from socd_drivers.protocols.framing import FramedDecoder, FramedDevice, Framing
 from socd_drivers.protocols.poller import Poller
 from socd_drivers.sample import Sample
 
@@ -31,12 +31,6 @@ def _frame(address: int, data: bytes = b"") -> bytes:
     return with_crc(bytes([address]) + _READ_STATUS + _WORD.pack(len(data)) + data)
 
 
-def _counted(field: Field, data: bytes) -> tuple[list[float], bytes]:
-    """The readings that follow a count, and what follows them."""
-    (count,) = _WORD.unpack_from(data)
-    return field.read_many(data, _WORD.size, count), data[_WORD.size + count * field.size :]
-
-
 class Up16sDecoder(FramedDecoder):
     poller: Poller[bytes]
 
@@ -56,8 +50,8 @@ class Up16sDecoder(FramedDecoder):
             self._read(frame[8:-2])
 
     def _read(self, data: bytes) -> None:
-        cells_v, rest = _counted(_CELL, data[_CELLS_AT:])
-        probes_c, _ = _counted(_PROBE, rest)
+        cells_v, rest = _CELL.read_counted(data[_CELLS_AT:], _WORD.format)
+        probes_c, _ = _PROBE.read_counted(rest, _WORD.format)
         (state,) = _WORD.unpack_from(data, _STATE_AT)
         self.readings.pack(
             self._sign.charging_a(_CURRENT.read(data, _CURRENT_AT), state),
@@ -70,20 +64,13 @@ class Up16sDecoder(FramedDecoder):
         self.readings.close()
 
 
-class Up16sDevice(Device[bytes]):
+class Up16sDevice(FramedDevice):
     max_cells = 16
-    quirks = ("unplugged-probe",)
+    framing = _FRAMING
 
-    def __init__(self, options: Options) -> None:
-        self._scanner = Scanner(_FRAMING)
-        self._address = options.address or 0
-
-    def answer(self, packet: bytes, sample: Sample) -> list[bytes]:
-        return [
-            _frame(self._address, self._status(sample))
-            for frame in self._scanner.frames(packet)
-            if frame == _frame(self._address)
-        ]
+    def _reply(self, request: bytes, sample: Sample) -> bytes | None:
+        asked = request == _frame(self._address)
+        return _frame(self._address, self._status(sample)) if asked else None
 
     def _status(self, sample: Sample) -> bytes:
         cells_v, probes_c = sample.cell_voltages_v, self._probes_c(sample, 4)

@@ -5,9 +5,9 @@ import re
 import struct
 from itertools import takewhile
 
-from socd_drivers.protocols.codec import Device, Options, steps
+from socd_drivers.protocols.codec import Options, steps
 from socd_drivers.protocols.fields import Field
-from socd_drivers.protocols.framing import FramedDecoder, Framing, Scanner
+from socd_drivers.protocols.framing import FramedDecoder, FramedDevice, Framing
 from socd_drivers.protocols.poller import Poller
 from socd_drivers.sample import Sample
 
@@ -118,19 +118,13 @@ def _current_a(data: bytes, version: int) -> float:
     return math.nan if size == _CHARGING - 1 else (size if charging else -size) / 100
 
 
-class JkDevice(Device[bytes]):
+class JkDevice(FramedDevice):
     max_cells = 32
-    quirks = ("unplugged-probe",)
+    framing = _FRAMING
 
-    def __init__(self, options: Options) -> None:
-        self._scanner = Scanner(_FRAMING)
-
-    def answer(self, packet: bytes, sample: Sample) -> list[bytes]:
-        return [
-            _frame(_BMS, _REPLY, self._fields(sample))
-            for frame in self._scanner.frames(packet)
-            if (frame[8], frame[10]) == (_READ_ALL, _REQUEST)
-        ]
+    def _reply(self, request: bytes, sample: Sample) -> bytes | None:
+        asked = (request[8], request[10]) == (_READ_ALL, _REQUEST)
+        return _frame(_BMS, _REPLY, self._fields(sample)) if asked else None
 
     def _fields(self, sample: Sample) -> bytes:
         numbered = enumerate(sample.cell_voltages_v, 1)

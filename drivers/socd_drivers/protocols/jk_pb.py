@@ -5,10 +5,10 @@ A Modbus write to one register makes the BMS send a block of live data, and then
 
 import re
 
-from socd_drivers.protocols.codec import Device, Options
+from socd_drivers.protocols.codec import Options
 from socd_drivers.protocols.crc import ends_in_crc, with_crc
 from socd_drivers.protocols.fields import Field, lay_out
-from socd_drivers.protocols.framing import FramedDecoder, Framing, Scanner
+from socd_drivers.protocols.framing import FramedDecoder, FramedDevice, Framing
 from socd_drivers.protocols.poller import Poller
 from socd_drivers.sample import Sample
 
@@ -101,22 +101,17 @@ class JkPbDecoder(FramedDecoder):
         return frame[:5] if len(frame) == _BLOCK_SIZE and frame[4] != _LIVE_DATA else frame
 
 
-class JkPbDevice(Device[bytes]):
+class JkPbDevice(FramedDevice):
     max_cells = _MOST_CELLS
-    quirks = ("unplugged-probe",)
-
-    def __init__(self, options: Options) -> None:
-        self._scanner = Scanner(_FRAMING)
-        self._address = options.address or 0
+    framing = _FRAMING
 
     def broadcast(self, sample: Sample) -> list[bytes]:
-        return [] if self._address else [self._reply(sample)]
+        return [] if self._address else [self._live_data(sample)]
 
-    def answer(self, packet: bytes, sample: Sample) -> list[bytes]:
-        request = _request(self._address)
-        return [self._reply(sample) for frame in self._scanner.frames(packet) if frame == request]
+    def _reply(self, request: bytes, sample: Sample) -> bytes | None:
+        return self._live_data(sample) if request == _request(self._address) else None
 
-    def _reply(self, sample: Sample) -> bytes:
+    def _live_data(self, sample: Sample) -> bytes:
         parts = {
             0: _MAGIC + bytes([_LIVE_DATA]),
             _CELLS_AT: _CELL.pack(*sample.cell_voltages_v),

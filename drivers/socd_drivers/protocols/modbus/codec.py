@@ -5,10 +5,10 @@ import re
 import struct
 
 from socd_drivers.protocols import daly
-from socd_drivers.protocols.codec import Device, Options
+from socd_drivers.protocols.codec import Options
 from socd_drivers.protocols.crc import ends_in_crc, with_crc
 from socd_drivers.protocols.fields import lay_out
-from socd_drivers.protocols.framing import FramedDecoder, Framing, Scanner
+from socd_drivers.protocols.framing import FramedDecoder, FramedDevice, Framing
 from socd_drivers.protocols.modbus.maps import MAPS, RegisterMap
 from socd_drivers.protocols.poller import Poller
 from socd_drivers.sample import Sample
@@ -111,20 +111,18 @@ class ModbusDecoder(FramedDecoder):
         self.readings.temperatures(0, _fitted(values.get("probes", []), values.get("probe_count")))
 
 
-class ModbusDevice(Device[bytes]):
-    quirks = ("unplugged-probe",)
+class ModbusDevice(FramedDevice):
+    framing = _FRAMING
 
     def __init__(self, options: Options, variant: str) -> None:
-        self._scanner = Scanner(_FRAMING)
+        super().__init__(options)
         self._table = MAPS[variant](options.address)[0]
         self._blocks = _requests(self._table)
         self.max_cells = self._table.registers["cells"].length
 
-    def answer(self, packet: bytes, sample: Sample) -> list[bytes]:
-        asked = map(self._blocks.get, self._scanner.frames(packet))
-        return [self._reply(block, sample) for block in asked if block]
-
-    def _reply(self, block: range, sample: Sample) -> bytes:
+    def _reply(self, request: bytes, sample: Sample) -> bytes | None:
+        if (block := self._blocks.get(request)) is None:
+            return None
         table, probes_c = self._table, self._probes_c(sample, 4)
         values: dict[str, list[float | None]] = {
             "current": [sample.current_a],

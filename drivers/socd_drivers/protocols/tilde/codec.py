@@ -4,9 +4,9 @@ import math
 import struct
 from statistics import median
 
-from socd_drivers.protocols.codec import Device, Options, steps
+from socd_drivers.protocols.codec import Options, steps
 from socd_drivers.protocols.fields import Field, lay_out
-from socd_drivers.protocols.framing import FramedDecoder, Scanner
+from socd_drivers.protocols.framing import FramedDecoder, FramedDevice
 from socd_drivers.protocols.poller import Poller
 from socd_drivers.protocols.tilde.dialects import DIALECTS, Dialect
 from socd_drivers.protocols.tilde.frames import FRAMING, Message, decode
@@ -26,12 +26,6 @@ _TWINS = {"pylontech-rs485": ("seplos", 0.1), "seplos": ("pylontech-rs485", 10.0
 def _request(dialect: Dialect, address: int) -> Message:
     info = bytes([address] if dialect.names_pack else [])
     return Message(dialect.version, address, dialect.kind, _MEASUREMENTS, info)
-
-
-def _counted(field: Field, data: bytes, more: int = 0) -> tuple[list[float], bytes]:
-    """The readings that follow a count, and what follows them."""
-    count = struct.unpack_from("B", data)[0] + more
-    return field.read_many(data, 1, count), data[1 + count * field.size :]
 
 
 class TildeDecoder(FramedDecoder):
@@ -69,8 +63,8 @@ class TildeDecoder(FramedDecoder):
 
     def _read(self, info: bytes) -> None:
         dialect = self._dialect
-        cells_v, rest = _counted(_CELL, info[2:])
-        probes_c, rest = _counted(_PROBE, rest, dialect.uncounted_probes)
+        cells_v, rest = _CELL.read_counted(info[2:], "B")
+        probes_c, rest = _PROBE.read_counted(rest, "B", dialect.uncounted_probes)
         voltage_v = dialect.voltage.read(rest, _VOLTAGE_AT)
         self.problem = self._mistaken_twin(voltage_v, cells_v)
         if self.problem:
@@ -102,21 +96,19 @@ class TildeDecoder(FramedDecoder):
         return None
 
 
-class TildeDevice(Device[bytes]):
+class TildeDevice(FramedDevice):
     max_cells = 16
-    quirks = ("unplugged-probe",)
+    framing = FRAMING
 
     def __init__(self, options: Options, variant: str) -> None:
-        self._scanner = Scanner(FRAMING)
+        super().__init__(options)
         self._dialect = DIALECTS[variant]
         self._request = _request(self._dialect, options.address or 0)
 
-    def answer(self, packet: bytes, sample: Sample) -> list[bytes]:
-        return [
-            self._request._replace(code=_SUCCESS, info=self._info(sample)).encode()
-            for frame in self._scanner.frames(packet)
-            if decode(frame) == self._request
-        ]
+    def _reply(self, request: bytes, sample: Sample) -> bytes | None:
+        if decode(request) != self._request:
+            return None
+        return self._request._replace(code=_SUCCESS, info=self._info(sample)).encode()
 
     def _info(self, sample: Sample) -> bytes:
         dialect = self._dialect
