@@ -51,7 +51,7 @@ export function drawChart(chart, rows, across, { key, std, other, unit, scale = 
   const grid = gridOver([low, high].flatMap((value) => runs.flat().map(value))
     .concat(otherRuns.flat().map(compared)));
   const { width, height } = chart.getBoundingClientRect();
-  const [left, right, top, bottom] = [52, width - 2, 8, height - 22];
+  const [left, right, top, bottom] = [60, width - 2, 8, height - 22];
   const [start, end] = [across.marks[0][0], across.marks.at(-1)[0]];
   const x = (value) => left + ((right - left) * (value - start)) / (end - start);
   const y = (value) => bottom - ((bottom - top) * (value - grid[0])) / (grid.at(-1) - grid[0]);
