@@ -6,6 +6,7 @@ from socd.daemon import service
 from socd.daemon.diagnosis import listening
 from tests.support.broker import Broker, Subscriber, free_port
 from tests.support.daemon import ANY_PORT, CELL, DEMO_LOG, Bms, resting_log
+from tests.support.links import playing
 
 
 @pytest.fixture
@@ -96,3 +97,18 @@ def test_the_service_s_file_is_checked_against_the_service_s_state(
     with Bms() as bms:
         output = check("-c", service.CONFIG, *bms.flags, status=0)
     assert "note  battery: state" in output and "capacity_ah: 280.0, now 300.0" in output
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ("bms-capacity=280", "the BMS says 280 Ah, but the rating is 3 Ah"),
+        ("cell-3=0", "no reading from cell 3 of 5"),
+        ("cells=0", "no reading from cell 1, 2, 3, 4, 5"),
+    ],
+)
+def test_what_a_jbd_board_gives_away_fails(check, tmp_path, fault, words):
+    port = tmp_path / "port"
+    with playing(port, protocol="jbd", faults=[fault]):
+        flags = ["--serial", port, "--protocol", "jbd", "--series", 5, *CELL]
+        assert words in check(*flags, status=1)

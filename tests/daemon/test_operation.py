@@ -55,6 +55,7 @@ def test_sighup_reloads_and_keeps_the_old_configuration_if_the_new_is_wrong(tmp_
             reload(f'log_level = "debug"\nmqtt.url = "{broker.url}"', "has been reloaded")
             state = heard.wait_for("socd/battery/state").json
             assert state["soc"] == pytest.approx(0.3, abs=0.01) and not state["problems"]
+            wait_until(lambda: daemon.output.count(" DEBUG ") > 30, "frames in the log")
             daemon.stop()
 
 
