@@ -43,11 +43,11 @@ _FLAGS = [
         multiple=True,
         metavar="QUANTITY=UNIT",
         callback=_pairs,
-        help="Give a column's unit, as in current=mA or time=h.",
+        help="Give a column's unit, as in current=mA, or with a scale, as in current=10mA.",
     ),
     click.option(
         "--current-sign",
-        type=click.Choice(["charge-positive", "discharge-positive"]),
+        type=click.Choice(["charge-positive", "discharge-positive", "unsigned"]),
         help="The sign that the log uses.",
     ),
     click.option("--temperature-c", type=float, help="The temperature, if the log has none."),
@@ -58,6 +58,10 @@ _FLAGS = [
         type=click.Choice(["dmy", "mdy", "ymd"]),
         help="The order of day, month and year.",
     ),
+    click.option(
+        "--time-format", metavar="FORMAT", help="The time's form, as in '%d.%m.%Y %H:%M'."
+    ),
+    click.option("--battery", metavar="NAME", help="Read one battery of several in a file."),
 ]
 
 

@@ -44,6 +44,15 @@ def table(columns=PLAIN, delimiter=","):
     return "".join(delimiter.join(row) + "\n" for row in [list(columns), *cells])
 
 
+def history(readings):
+    """Home Assistant's download of these entities, each with its times and states."""
+    lines = ["entity_id,state,last_changed\n"]
+    for entity, (seconds, values) in readings.items():
+        columns = {"e": entity, "s": values, "t": dates("%FT%T.%fZ", seconds=seconds)}
+        lines.append(table(columns).split("\n", 1)[1])
+    return "".join(lines)
+
+
 def write(folder, content, name="log.dat"):
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())

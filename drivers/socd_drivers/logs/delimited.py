@@ -6,9 +6,10 @@ from itertools import chain
 
 from socd_drivers.errors import InputError
 from socd_drivers.logs.fields import Splitter, split_line, usual_width
+from socd_drivers.logs.heading import Heading, find_heading
 from socd_drivers.logs.limits import MAX_LINE_CHARS, MAX_PREAMBLE_ROWS, MIB
 from socd_drivers.logs.options import LogOptions
-from socd_drivers.logs.table import Heading, Table, find_heading, is_data, no_table_error
+from socd_drivers.logs.table import Table, is_data, no_table_error
 from socd_drivers.text import decoder
 
 # Bytes of a file, and the share of it that has been read.
@@ -85,6 +86,7 @@ def _join_broken_fields(text: str) -> str:
 
 def _find_table(lines: list[str], options: LogOptions) -> tuple[str, Heading]:
     candidates: list[list[str]] = []
+    has_data = False
     for delimiter in _DELIMITERS:
         rows = [split_line(line, delimiter) for line in lines]
         heading = find_heading(rows, options)
@@ -93,10 +95,18 @@ def _find_table(lines: list[str], options: LogOptions) -> tuple[str, Heading]:
             delimiter != " " or usual_width(rows[heading.first_row :]) == len(heading.headers)
         ):
             return delimiter, heading
-        # The likeliest header stands just above the first data.
-        rows = [row for row in rows if len(row) > 1 and any(row)]
         if delimiter != " ":
+            has_data |= sum(map(is_data, rows[:MAX_PREAMBLE_ROWS])) > 10
+            rows = [row for row in rows if len(row) > 1 and any(row)]
+            # The likeliest header stands just above the first data, and is about as wide.
             starts = [at for at in range(1, len(rows)) if is_data(rows[at]) > is_data(rows[at - 1])]
-            candidates += [rows[at] for start in starts for at in range(max(start - 2, 0), start)]
-            candidates += rows[:1]
+            above = [rows[at] for start in starts for at in range(max(start - 2, 0), start)]
+            width = usual_width(rows)
+            candidates += [row for row in above + rows[:1] if 2 * len(row) > width]
+            candidates += rows[starts[0] : starts[0] + 1] if starts and not candidates else []
+    if len(lines) > MAX_PREAMBLE_ROWS + 1 and not has_data:
+        raise InputError(
+            f"it has no header within the limit of {MAX_PREAMBLE_ROWS:,} lines: "
+            "if it is a log, delete the lines above its table"
+        )
     raise no_table_error([[cell.strip() for cell in row] for row in candidates], options)

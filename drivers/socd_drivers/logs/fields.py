@@ -4,13 +4,18 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable
+from functools import cache
 from itertools import repeat
 
 import numpy as np
 
 from socd_drivers.errors import InputError
-from socd_drivers.logs.table import Chunk, Heading, is_data
+from socd_drivers.logs.heading import Heading
+from socd_drivers.logs.log import Floats
+from socd_drivers.logs.table import Chunk, is_data
 
+TOO_MANY = "more fields than the header"
+TOO_FEW = "too few fields"
 _CUT_OFF = "cut off at the end of the file"
 # A spreadsheet's errors, such as #N/A, are no comments.
 _COMMENT = re.compile("#(?!N/A|[A-Z/0]+[!?])")
@@ -52,6 +57,7 @@ class Splitter:
         self._usual = usual_width(rows) or self._named
         self._width = max(self._named, self._usual)
         self._last_was_full = False
+        self._may_be_numbers = delimiter != " " and self._named == self._usual
         # Neware nests records below summaries of cycles and steps, by empty leading fields.
         indent = next(at for at, header in enumerate([*heading.headers, "end"]) if header)
         nested = sum(not any(row[:indent]) for row in rows) > len(rows) / 2
@@ -70,6 +76,11 @@ class Splitter:
         if unfinished and lines and self._is_cut_off(lines):
             skipped[_CUT_OFF] = [int(numbers[-1])]
             lines, numbers = lines[:-1], numbers[:-1]
+        if (table := self._plain_numbers(lines)) is not None:
+            texts = cache(lambda: self._delimiter.join(lines).split(self._delimiter))
+            return Chunk(
+                numbers, lambda at: texts()[at :: self._width], progress, skipped, [], table
+            )
         fields = self._regular_fields(lines)
         if fields is None:
             fields, kept = [], []
@@ -91,6 +102,16 @@ class Splitter:
             numbers = np.array(kept, dtype=np.int64)
         return Chunk(numbers, lambda index: fields[index :: self._width], progress, skipped, short)
 
+    def _plain_numbers(self, lines: list[str]) -> Floats | None:
+        """The fastest way, if every line is as many numbers as there are headers."""
+        if not (self._may_be_numbers and lines and lines[0]):
+            return None
+        try:
+            table = np.loadtxt(lines, delimiter=self._delimiter, comments=None, ndmin=2)
+        except ValueError:
+            return None
+        return table if table.shape == (len(lines), self._width) else None
+
     def _regular_fields(self, lines: list[str]) -> list[str] | None:
         """All fields at once, which is fast, if every line is plain and has the same width."""
         delimiter = self._delimiter
@@ -109,9 +130,9 @@ class Splitter:
         if any(row[: self._indent]):
             return "a summary of a step or cycle"
         if any(map(str.strip, row[self._named :])):
-            return "more fields than the header"
-        if torn or (len(row) < 3 and is_data(row)):
-            return "too few fields"
+            return TOO_MANY
+        if torn or (len(row) < min(self._named, 3) and is_data(row)):
+            return TOO_FEW
         return None
 
     def _is_cut_off(self, lines: list[str]) -> bool:

@@ -4,9 +4,11 @@ import os
 import re
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from gzip import BadGzipFile, GzipFile
 from io import BufferedReader, BytesIO
 from itertools import chain
+from pathlib import Path
 
 from socd_drivers.errors import InputError
 from socd_drivers.logs.delimited import Piece, read_delimited
@@ -49,8 +51,14 @@ _MAKERS = {
 }
 
 
-def open_tables(file: BufferedReader, options: LogOptions) -> tuple[str, list[Table]]:
+@contextmanager
+def open_tables(path: Path, options: LogOptions) -> Iterator[tuple[str, list[Table]]]:
     """The format's name, and each table that holds a log."""
+    with path.open("rb") as file:
+        yield _tables(file, options)
+
+
+def _tables(file: BufferedReader, options: LogOptions) -> tuple[str, list[Table]]:
     packed = file.peek(2).startswith(_GZIP)
     pieces = _pieces(file, packed)
     first = next(pieces, (b"", 1.0))

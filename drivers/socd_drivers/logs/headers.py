@@ -1,97 +1,46 @@
-"""What a column's header may mean. One vocabulary serves every format."""
+"""What a column's header may mean."""
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from socd_drivers.logs.units import Unit, find_unit, fold
+from socd_drivers.logs import vocabulary
+from socd_drivers.logs.units import UNITS, Unit, find_unit, fold
+from socd_drivers.logs.vocabulary import NAMES, NAMES_BY_UNIT, NAMES_WITH_UNIT
 
-_BATTERY = "battery|batterie|batt|bat"
-_PACK = "pack|stack|total|module|string|system|bus"
-_FILLER = f"(?:{_BATTERY}|measured|meas|actual|terminal|main|value|dc|bms|shunt|sensor|raw|net)*"
-_CURRENT = "(?:current|curr|cur|i|amps?|amperage|strom|courant|corriente|corrente)"
-_VOLTAGE = "(?:voltage|volts?|potential|v|u|e(?=cell)|spannung|tension|voltaje|tensione)"
-_TEMPERATURE = "(?:temperature|temperatura?|temp|tmp|thermocouple|ntc)"
-_AMBIENT = "(?:ambient|amb|chamber|environment|env|room|air|oven)"
-_ELECTRONICS = "circuit|mos|fet|pcb|board|cpu|mcu|set|limit|target|delta|rise|rate|count|alarm"
-_CAPACITY = "(?:capacity|cap|q|ah|kapazitat)"
-_SOC = "(?:soc|stateofcharge)"
+# How a header gives its role, from the surest way down: by its whole name, by its last words
+# after a battery's name or after any other, or by its unit.
+BY_NAME, AFTER_BATTERY, AFTER_UNKNOWN, BY_UNIT = range(4)
+# The sets of columns that give the current, the best first.
+FLOWS = (
+    ("current",),
+    ("charge_current", "discharge_current"),
+    ("power",),
+    ("charge_power", "discharge_power"),
+)
+VOLTAGES = ("pack", "voltage", "cells")
+READINGS = (*(role for flow in FLOWS for role in flow), *VOLTAGES, "temperature", "bms_soc")
 
-# Patterns over a header's letters and digits, without its unit. Earlier ones are preferred.
-_NAMES = {
-    "time": (
-        "(?:test|total|prog|program|run|running|cumulative|elapsed|experiment)time|elapsed|test"
-        "|(?:test|program)duration|timeelapsed|ttotal|ttest|uptime|programmdauer|progzeit|testzeit|laufzeit|gesamtzeit",
-        "(?:log|sample|sim|simulation)?time|zeit|temps|tiempo|tempo",
-        "t",
-        "(?:unix|epoch|posix|utc|local|system|abs|absolute|real|dpt|record)"
-        "(?:time|timestamp|datetime)?(?:utc)?"
-        "|(?:timestamp|date(?:and)?time|time|date)(?:utc|local|iso|unix|epoch)?"
-        "|zeitstempel|datum(?:zeit|uhrzeit)?|uhrzeit|ts",
-    ),
-    "step_time": ("step(?:time|duration)?|tstep|(?:rel|relative|cycle)time|duration",),
-    "current": (
-        f"{_FILLER}(?:cell|{_PACK})?{_CURRENT}(?:cell|{_PACK})?{_FILLER}[1-9]?",
-        f"(?:avg|average|mean){_CURRENT}|{_CURRENT}(?:avg|average|mean)",
-    ),
-    "voltage": (
-        f"{_FILLER}(?:cell)?{_VOLTAGE}(?:cell)?{_FILLER}|vt",
-        "eweece",
-        "ewe",
-    ),
-    "pack": (f"{_FILLER}(?:(?:{_PACK})+{_VOLTAGE}|{_VOLTAGE}(?:{_PACK})+){_FILLER}",),
-    "cells": (
-        f"{_FILLER}{_VOLTAGE}?(?:cells?|zelle){_VOLTAGE}?s?(\\d+){_VOLTAGE}?",
-        f"{_FILLER}(?:aux)?(?:{_VOLTAGE}|vc|cv)(\\d+)",
-    ),
-    "temperature": (
-        f"{_FILLER}(?:cell|surface|pack)*\\d*{_TEMPERATURE}(?:cell|surface|pack|t)*{_FILLER}\\d*",
-        f"(?!.*(?:{_AMBIENT}|{_ELECTRONICS}|step|attempt|tempo|temps$)).*{_TEMPERATURE}.*",
-        f"(?:aux)?t(?:s|c|surf|surface|cell|{_BATTERY})?\\d*",
-        f"{_AMBIENT}(?:{_TEMPERATURE}|t)\\d*|(?:{_TEMPERATURE}|t){_AMBIENT}|tf",
-    ),
-    "state": (
-        "(?:step|work|charge|charging|battery|operating)?(?:state|status|mode|type|name)"
-        "|md|command|direction|zustand|step",
-    ),
-    "charge_in": (f"(?:charge|charging|chg|cha){_CAPACITY}|{_CAPACITY}(?:charge|chg|cha)|chg",),
-    "charge_out": (
-        f"(?:discharge|discharging|dchg|dch|dis){_CAPACITY}"
-        f"|{_CAPACITY}(?:discharge|dchg|dch|dis)|dis|dchg",
-    ),
-    "charge": (f"qqo|ah(?:accu|akku)?|net(?:{_CAPACITY}|charge)", f"{_CAPACITY}|ahstep"),
-    "soc": (
-        f"(?:true|ref|reference|actual|real){_SOC}|{_SOC}(?:true|truth|ref|reference|actual|real)",
-        _SOC,
-    ),
-}
-# Names that give the role only together with one of its units.
-_NAMES_WITH_UNIT = {
-    "time": "",
-    "current": f"{_FILLER}(?:cell|{_PACK})?",
-    "voltage": f"{_FILLER}(?:cell)?",
-    "pack": f"{_FILLER}(?:{_PACK})",
-    "temperature": "",
-    "charge": "|charge",
-}
-# With any other name, a unit in brackets is the last resort.
-_BY_UNIT = ("current", "voltage", "temperature")
-_NOT_A_READING = re.compile(f"charg|chg|control|max|min|range|ocv|ref|diff|step|{_ELECTRONICS}")
-RANK_WITH_UNIT = 8
-RANK_BY_UNIT = 9
-
+_RANK_WITH_UNIT = 8
 _QUANTITIES = {
     "step_time": "time",
+    "charge_current": "current",
+    "discharge_current": "current",
+    "charge_power": "power",
+    "discharge_power": "power",
     "pack": "voltage",
     "cells": "voltage",
     "charge_in": "charge",
     "charge_out": "charge",
+    "bms_soc": "soc",
 }
 _BRACKETED = re.compile(r"(.*)[(\[{]([^()\[\]{}]*)[)\]}](.*)", re.DOTALL)
 _SEPARATED = re.compile(r"(.+?)(?:/|,|\sin\s|#(?=[a-z]))(.+)", re.DOTALL)
 # In the place of a unit, these say how a time is written, or nothing at all.
-_NO_UNIT = re.compile(r".*(?::|yy|utc|gmt|iso|local|unix|epoch|0\W+1$).*|[\W_]*|none", re.DOTALL)
+_NO_UNIT = re.compile(r".*(?:[:=]|yy|utc|gmt|iso|local|unix|epoch|0\W+1$).*|[\W_]*|none", re.DOTALL)
+# Where a word starts, outside brackets.
+_WORD_START = re.compile(r"(?:(?<=[\s_.:/-])|(?<=[a-z])(?=[A-Z][a-z]))(?=[^\W\d_])(?![^(\[]*[)\]])")
 _MAX_HEADER_CHARS = 120
 
 
@@ -104,6 +53,13 @@ class Meaning:
     odd_unit: str = ""
     # A cell's number.
     number: int = 0
+    tier: int = BY_NAME
+    # The words before the quantity's name.
+    device: str = ""
+
+    @property
+    def order(self) -> tuple[int, int]:
+        return self.tier, self.rank
 
 
 def quantity_of(role: str) -> str:
@@ -115,8 +71,18 @@ def meanings(header: str) -> dict[str, Meaning]:
     """The roles that a header may have."""
     if len(header) > _MAX_HEADER_CHARS:
         return {}
-    found = {role: _meaning(role, header) for role in _NAMES}
-    return {role: meaning for role, meaning in found.items() if meaning}
+    # Every line above the header comes here too, and most hold only numbers.
+    if not re.search(r"[^\W\d]", header):
+        return {}
+    found = {role: meaning for role in NAMES if (meaning := _meaning(role, header))}
+    if any(meaning.tier == BY_NAME for meaning in found.values()):
+        return found
+    return _after_device(header) or found
+
+
+def words(text: str) -> str:
+    """Lower-case words and numbers, parted by single spaces."""
+    return " ".join(re.findall("[a-z]+|[0-9]+", fold(text)))
 
 
 def stated_unit(role: str, header: str) -> Unit | None:
@@ -125,34 +91,64 @@ def stated_unit(role: str, header: str) -> Unit | None:
     return next((unit for _, unit, how in readings if unit and how != "joined"), None)
 
 
-def missing_roles(headers: Sequence[str]) -> list[str]:
-    """Which of time, current and voltage no header gives."""
-    roles = {role for header in headers for role in meanings(header)}
-    if roles & {"pack", "cells"}:
-        roles.add("voltage")
-    if "step_time" in roles:
-        roles.add("time")
-    return [role for role in ("time", "current", "voltage") if role not in roles]
+def missing_roles(headers: Sequence[str], given: Collection[str] = ()) -> list[str]:
+    """Which of time, current and voltage neither a header gives, nor a role in `given`."""
+    roles = {role for header in headers for role in meanings(header)}.union(given)
+    has = {
+        "time": roles & {"time", "step_time"},
+        "current": any(map(roles.issuperset, FLOWS)),
+        "voltage": roles.intersection(VOLTAGES),
+    }
+    return [role for role, found in has.items() if not found]
+
+
+def _after_device(header: str) -> dict[str, Meaning]:
+    """What the longest ending that names a reading means, if it may be the battery's."""
+    for start in _WORD_START.finditer(header):
+        device, ending = words(header[: start.start()]), header[start.start() :]
+        found = {
+            role: meaning
+            for role in READINGS
+            if (meaning := _by_name(role, ending, shortest=3)) and not meaning.odd_unit
+        }
+        if not found:
+            continue
+        of_a_battery = vocabulary.OF_A_BATTERY.search(words(header))
+        of_another = vocabulary.OF_ANOTHER_DEVICE.search(device)
+        if vocabulary.NOT_THE_READING.search(device) or (of_another and not of_a_battery):
+            break
+        tier = AFTER_BATTERY if of_a_battery and not of_another else AFTER_UNKNOWN
+        return {role: replace(found[role], tier=tier, device=device) for role in found}
+    return {}
+
+
+def _by_name(role: str, header: str, shortest: int = 0) -> Meaning | None:
+    for name, unit, how in _readings(quantity_of(role), header):
+        # A short name is too weak to stand beside a joined or a foreign unit.
+        if len(name) < max(shortest, 0 if how in ("", "marked", "apart") else 3):
+            continue
+        # A unit of time stands for the word, as in "Test (min)". Alone, "Test" is a number.
+        spellings = [name, f"{name}time"] if name and unit and how != "joined" else [name]
+        for rank, pattern in enumerate(NAMES[role]):
+            if match := next(filter(None, (re.fullmatch(pattern, s) for s in spellings)), None):
+                # Brackets may only repeat the name, as in "Pack Amperage (Current)".
+                odd_unit = "" if unit or (how and re.fullmatch(pattern, _letters(how))) else how
+                return Meaning(rank, unit, odd_unit, int(match[1]) if match.groups() else 0)
+    return None
 
 
 def _meaning(role: str, header: str) -> Meaning | None:
-    readings = list(_readings(quantity_of(role), header))
-    for name, unit, how in readings:
-        for rank, pattern in enumerate(_NAMES[role]):
-            match = re.fullmatch(pattern, name)
-            # A short name is too weak to stand beside a joined or a foreign unit.
-            if match and (len(name) > 2 or how in ("", "marked", "apart")):
-                odd_unit = "" if unit else how
-                return Meaning(rank, unit, odd_unit, int(match[1]) if match.groups() else 0)
-    for name, unit, how in readings:
+    if meaning := _by_name(role, header):
+        return meaning
+    for name, unit, how in _readings(quantity_of(role), header):
         if not unit or how == "joined":
             continue
-        if role in _NAMES_WITH_UNIT and re.fullmatch(_NAMES_WITH_UNIT[role], name):
+        if role in NAMES_WITH_UNIT and re.fullmatch(NAMES_WITH_UNIT[role], name):
             # A lone letter is too little to go by.
             if name or len(header.strip()) > 1 or role == "current":
-                return Meaning(RANK_WITH_UNIT, unit)
-        elif role in _BY_UNIT and how == "marked" and not _NOT_A_READING.search(name):
-            return Meaning(RANK_BY_UNIT, unit)
+                return Meaning(_RANK_WITH_UNIT, unit)
+        elif role in NAMES_BY_UNIT and how == "marked" and re.fullmatch(NAMES_BY_UNIT[role], name):
+            return Meaning(0, unit, tier=BY_UNIT)
     return None
 
 
@@ -163,7 +159,7 @@ def _readings(quantity: str, header: str) -> Iterator[tuple[str, Unit | None, st
     marked text is no unit of this quantity, it is that text in brackets.
     """
     text = fold(header).strip()
-    if quantity == "state":
+    if quantity not in UNITS:
         yield _letters(text), None, ""
         return
     marked = _BRACKETED.fullmatch(text)
@@ -191,11 +187,11 @@ def _readings(quantity: str, header: str) -> Iterator[tuple[str, Unit | None, st
 
 
 def _endings(quantity: str, text: str) -> Iterator[tuple[str, Unit | None, str]]:
-    words = re.sub("[^a-z0-9]+", " ", text).strip()
-    for cut in range(max(len(words) - 20, 0), len(words)):
-        if words[cut] != " " and (unit := find_unit(quantity, words[cut:])):
-            apart = cut == 0 or words[cut - 1] == " "
-            yield _letters(words[:cut]), unit, "apart" if apart else "joined"
+    text = re.sub("[^a-z0-9]+", " ", text).strip()
+    for cut in range(max(len(text) - 20, 0), len(text)):
+        if text[cut] != " " and (unit := find_unit(quantity, text[cut:])):
+            apart = cut == 0 or text[cut - 1] == " "
+            yield _letters(text[:cut]), unit, "apart" if apart else "joined"
 
 
 def _letters(text: str) -> str:

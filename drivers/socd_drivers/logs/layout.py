@@ -1,6 +1,6 @@
 """Give each role its column and unit, or refuse where the file leaves that open."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -8,25 +8,23 @@ from functools import partial
 import numpy as np
 
 from socd_drivers.errors import InputError
-from socd_drivers.logs.clock import choose_time
-from socd_drivers.logs.headers import RANK_BY_UNIT, quantity_of
+from socd_drivers.logs.clock import Clock
+from socd_drivers.logs.currents import find_current
+from socd_drivers.logs.headers import AFTER_UNKNOWN
 from socd_drivers.logs.log import Floats
+from socd_drivers.logs.roles import Candidate
 from socd_drivers.logs.sign import state_directions
-from socd_drivers.logs.survey import Candidate, Channel, Guess, Survey, typical
-from socd_drivers.sample import MAX_CELLS
+from socd_drivers.logs.survey import Channel, Guess, Survey, Warn, typical
+from socd_drivers.logs.vocabulary import AMBIENT_RANK
+from socd_drivers.logs.voltages import cells_in_pack, find_voltages
 
-# No single cell reaches this.
-MAX_CELL_V = 5.5
-# Without a unit, larger numbers are not taken for volts or amperes.
-_MAX_PLAIN_V = 1500
-_MAX_PLAIN_A = 1000
-
-Warn = Callable[[str], None]
+# No battery that socd serves holds or has counted so much before its log starts.
+_MAX_COUNT_AH = 100_000
 
 
 @dataclass(frozen=True, slots=True)
 class Layout:
-    time: Channel
+    time: Clock
     current: Channel
     cells: list[Channel]
     pack: Channel | None
@@ -35,7 +33,12 @@ class Layout:
     state: Channel | None
     # One net counter, or one for the charge in and one for the charge out.
     counters: list[Channel]
+    # A count of the charge out that has no partner. It only bears witness to the sign.
+    spent: Channel | None
     soc: Channel | None
+    bms_soc: Channel | None
+    # The names of the columns say which way the current flows.
+    sign_is_stated: bool
 
     def labels(self) -> dict[str, str]:
         """What is read for each role, in words."""
@@ -48,6 +51,7 @@ class Layout:
             "state": [self.state],
             "counter": self.counters,
             "reference SOC": [self.soc],
+            "BMS's SOC": [self.bms_soc],
         }
         labels = {role: [c.label for c in channels if c] for role, channels in roles.items()}
         return {
@@ -57,17 +61,14 @@ class Layout:
         }
 
 
-def find_layout(survey: Survey, warn: Warn) -> Layout:
-    time = choose_time(survey)
-    cells, pack = _voltages(survey, warn)
-    voltage = cells[0] if cells else pack
-    assert voltage
-    if (volts := typical(voltage.first)) < 0.02 or volts > (MAX_CELL_V if cells else _MAX_PLAIN_V):
-        warn(f"the voltage {voltage.label} comes to {volts:.4g} V: check --unit and --decimal")
-    in_mv = voltage.guessed == "mV"
-    current = _only(survey, "current", warn, partial(_doubt_current, in_mv and len(cells) < 2))
-    if current is None or not np.isfinite(current.first).any():
-        raise InputError("found no numbers for the current: add --column current=HEADER")
+def find_layout(survey: Survey, time: Clock, warn: Warn) -> Layout:
+    flow = survey.flow()
+    # socd's own plain CSV is positive while charging by definition.
+    is_plain = {"time_s", "current_a"} <= set(survey.headers)
+    cells, pack = find_voltages(survey, warn)
+    if cells and pack:
+        _check_sum(np.column_stack([cell.first for cell in cells]), pack.first, warn)
+    current = find_current(survey, cells, pack, warn)
     return Layout(
         time,
         current,
@@ -76,116 +77,66 @@ def find_layout(survey: Survey, warn: Warn) -> Layout:
         _temperature(survey, warn),
         _state(survey),
         _counters(survey, time.first, current.first),
-        _first_readable(survey, "soc", lambda numbers: "%" if typical(numbers) > 1.2 else None),
+        _first_readable(survey, "charge_out", None),
+        _soc(survey, "soc"),
+        _soc(survey, "bms_soc"),
+        sign_is_stated=is_plain or len(flow) == 2,
     )
 
 
-def _only(survey: Survey, role: str, warn: Warn, guess: Guess) -> Channel | None:
-    """The one likeliest column. Rivals of the same rank must hold the same readings."""
-    candidates = survey.candidates(role)
-    if not candidates:
-        return None
-    best = candidates[0]
-    rivals = [
-        (item, survey.channel(role, item, guess))
-        for item in candidates
-        if item.meaning.rank == best.meaning.rank and (item is best or not item.meaning.odd_unit)
-    ]
-    (best, channel), *others = [r for r in rivals if np.isfinite(r[1].first).any()] or rivals[:1]
-    flag = f"--column {quantity_of(role)}=HEADER"
-    for other, rival in others:
-        if not np.allclose(channel.first, rival.first, 1e-3, 1e-3, equal_nan=True):
-            raise InputError(
-                f"both '{best.header}' (column {best.index + 1}) and '{other.header}' "
-                f"(column {other.index + 1}) may be the {quantity_of(role)}: choose with {flag}"
-            )
-    if best.meaning.rank == RANK_BY_UNIT:
+def _check_sum(cells_v: Floats, pack_v: Floats, warn: Warn) -> None:
+    if implied := cells_in_pack(cells_v, pack_v):
+        count = cells_v.shape[1]
+        missing = f"if it has {implied:.0f} cells, give --series {implied:.0f}; else "
         warn(
-            f"took '{best.header}' for the {role} by its unit alone; {flag} confirms or changes it"
-        )
-    return channel
-
-
-def _doubt_current(voltage_in_mv: bool, numbers: Floats) -> None:
-    size = typical(np.abs(numbers))
-    if voltage_in_mv or size >= _MAX_PLAIN_A:
-        raise InputError(
-            f"the current has no unit, and its usual size of {np.nan_to_num(size):g} may be in mA: "
-            "add --unit current=mA or --unit current=A"
+            f"its {count} cell(s) make {count * typical(cells_v):.2f} V of the pack's "
+            f"{typical(pack_v):.2f} V: {missing * (implied > count)}check --column and --unit"
         )
 
 
-def _millivolts_above(limit: float, numbers: Floats) -> str | None:
-    return "mV" if typical(numbers) > limit else None
-
-
-def _voltages(survey: Survey, warn: Warn) -> tuple[list[Channel], Channel | None]:
-    """The cells' voltages and the pack's."""
-    guess = partial(_millivolts_above, _MAX_PLAIN_V)
-    numbered = survey.candidates("cells")
-    if survey.is_named("voltage") and not survey.is_named("cells"):
-        numbered = []
-    numbered = [item for item in numbered if item.meaning.rank == numbered[0].meaning.rank]
-    for item in numbered:
-        survey.take(item)
-    pack = None if survey.is_named("voltage") else _only(survey, "pack", warn, guess)
-    main = None
-    named = [item for item in survey.candidates("voltage") if item.meaning.rank < RANK_BY_UNIT]
-    if named or not (numbered or pack):
-        main = _only(survey, "voltage", warn, guess)
-    whole = pack or main
-    cells = _cells(survey, numbered, warn)
-    if cells and whole and numbered[0].meaning.rank > 0:
-        # Numbered voltages that do not add up are other channels, such as reference electrodes.
-        share = sum(typical(cell.first) for cell in cells) / typical(whole.first)
-        cells = cells if len(cells) > 1 and abs(share - 1) < 0.05 else []
-    if cells:
-        return cells, whole
-    if whole is None or not np.isfinite(whole.first).any():
-        raise InputError("found no numbers for the voltage: add --column voltage=HEADER")
-    if main and not typical(main.first) > MAX_CELL_V:
-        return [main], pack
-    return [], whole
-
-
-def _cells(survey: Survey, numbered: list[Candidate], warn: Warn) -> list[Channel]:
-    numbered = sorted(numbered, key=lambda item: item.meaning.number)
-    numbers = [item.meaning.number for item in numbered]
-    if len(set(numbers)) < len(numbers):
-        raise InputError("its cell columns repeat a number: choose with --column 'cells=PATTERN*'")
-    if len(numbers) > MAX_CELLS:
-        raise InputError(
-            f"it has {len(numbers)} cells, over the limit of {MAX_CELLS}: export fewer"
-        )
-    cells = [survey.channel("cells", item, partial(_millivolts_above, 100)) for item in numbered]
-    if cells and not survey.is_named("cells"):
-        # A BMS logs all of its inputs, whether or not they have a cell.
-        while cells and np.isnan(typical(cells[-1].first)):
-            cells.pop()
-        if unused := len(numbered) - len(cells):
-            warn(f"left out the last {unused} cell column(s), which start with no readings")
-        if numbers[-1] - numbers[0] >= len(numbers):
-            warn(f"the cell columns skip numbers; read them as {len(cells)} cells in series")
-    return cells
-
-
-def _readable(survey: Survey, role: str, guess: Guess | None) -> list[Channel]:
+def _readable(
+    survey: Survey, role: str, guess: Guess | None, candidates: list[Candidate] | None = None
+) -> dict[Candidate, Channel]:
     """The candidates for an optional role, less those in a unit that is unknown."""
-    if survey.is_named(role):
-        return [survey.channel(role, item, guess) for item in survey.candidates(role)]
-    channels = []
-    for item in survey.candidates(role):
-        with suppress(InputError):
-            channels.append(survey.channel(role, item, guess))
+    channels = {}
+    for item in survey.candidates(role) if candidates is None else candidates:
+        with suppress(*[] if survey.is_named(role) else [InputError]):
+            channels[item] = survey.channel(role, item, guess)
     return channels
 
 
 def _first_readable(survey: Survey, role: str, guess: Guess | None) -> Channel | None:
-    return next((c for c in _readable(survey, role, guess) if np.isfinite(c.first).any()), None)
+    channels = _readable(survey, role, guess).values()
+    return next((channel for channel in channels if np.isfinite(channel.first).any()), None)
+
+
+def _soc(survey: Survey, role: str) -> Channel | None:
+    def guess(numbers: Floats) -> str | None:
+        return "%" if typical(numbers) > 1.2 else None
+
+    for item, channel in _readable(survey, role, guess, _of_the_battery(survey, role)).items():
+        if np.isfinite(channel.first).any() and not typical(channel.first) > 1.2:
+            survey.take(item)
+            return channel
+    return None
+
+
+def _of_the_battery(survey: Survey, role: str) -> list[Candidate]:
+    """A reading that can be done without is not taken from an unknown device."""
+    return [
+        item
+        for item in survey.candidates(role)
+        if item.meaning.tier != AFTER_UNKNOWN or survey.is_ours(item.header)
+    ]
 
 
 def _temperature(survey: Survey, warn: Warn) -> Channel | None:
-    channels = _readable(survey, "temperature", lambda n: "K" if 200 < typical(n) < 360 else None)
+    def guess(numbers: Floats) -> str | None:
+        return "K" if 200 < typical(numbers) < 360 else None
+
+    ours = _of_the_battery(survey, "temperature")
+    ours.sort(key=lambda item: item.meaning.rank == AMBIENT_RANK)
+    channels = list(_readable(survey, "temperature", guess, ours).values())
     if survey.is_named("temperature"):
         return channels[0] if channels else None
     # An input without a sensor reads an absurd value, or a flat zero.
@@ -200,10 +151,15 @@ def _temperature(survey: Survey, warn: Warn) -> Channel | None:
         if not chosen[0].stated and typical(chosen[0].first) > 65:
             warn(f"the temperature {chosen[0].label} is high; is it --unit temperature=F?")
         return chosen[0]
-    if candidates := survey.candidates("temperature"):
+    if ours:
         warn(
-            f"left out '{candidates[0].header}', whose unit or values are no cell's temperature: "
+            f"left out '{ours[0].header}', whose unit or values are no cell's temperature: "
             "give --unit temperature=UNIT or --temperature-c"
+        )
+    elif others := survey.candidates("temperature"):
+        warn(
+            f"left out '{others[0].header}', which may not be the battery's: "
+            "if it is, add --column temperature=HEADER"
         )
     return None
 
@@ -237,7 +193,8 @@ def _counters(survey: Survey, time_s: Floats, current_a: Floats) -> list[Channel
         if pair[0] and pair[1]:
             return [pair[0], pair[1]]
     net = _first_readable(survey, "charge", guess)
-    # A constant is the cell's rating, and no counter.
-    if net and np.nanmax(net.first) == np.nanmin(net.first) != 0 and np.nansum(flowed_ah) > 0:
+    if net is None:
         return []
-    return [net] if net else []
+    # A capacity has such names too. It stands still, or is in a unit of its own.
+    still = np.nanmax(net.first) == np.nanmin(net.first) != 0 and np.nansum(flowed_ah) > 0
+    return [] if still or abs(typical(net.first)) > _MAX_COUNT_AH else [net]

@@ -27,6 +27,8 @@ class Log:
     reference_soc: Floats | None = None
     # The sheet or struct that the rows come from, in a file that has such parts.
     part: str = ""
+    # The battery's own gauge, where the file has one beside any reference.
+    bms_soc: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -34,6 +36,12 @@ class Log:
     def __getitem__(self, rows: slice | Mask) -> Self:
         picked: dict[str, Any] = {name: values[rows] for name, values in self._arrays().items()}
         return replace(self, **picked)
+
+    @property
+    def voltage_v(self) -> Floats:
+        """The whole pack's."""
+        pack_v = self.pack_voltage_v
+        return self.cell_voltages_v.sum(axis=1) if pack_v is None else pack_v
 
     def _arrays(self) -> dict[str, Floats]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}

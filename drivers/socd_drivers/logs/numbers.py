@@ -10,7 +10,8 @@ import numpy as np
 
 from socd_drivers.errors import InputError
 from socd_drivers.logs.log import Floats
-from socd_drivers.logs.table import Column
+from socd_drivers.logs.table import Chunk, Column
+from socd_drivers.logs.units import find_unit
 
 _SAMPLE_ROWS = 300
 
@@ -65,13 +66,18 @@ class NumberParser:
     def __init__(self, column: Column, file_mark: str | None, forced: bool = False) -> None:
         texts = sample(column) if isinstance(column, list) else []
         self._mark = file_mark if forced else decimal_mark([texts]) or file_mark
-        # A unit written after every number, as in "3.7 V".
+        # The unit written after most numbers, as in "3.7 V".
         suffixes = Counter(suffix for number, suffix in map(_parts, texts) if number)
         self.suffix = suffixes.most_common(1)[0][0] if suffixes else ""
 
     def __call__(self, column: Column) -> Floats:
         values = self._parse_all(column) if isinstance(column, list) else column
         return np.where(np.isfinite(values), values, np.nan)
+
+    def read(self, chunk: Chunk, index: int) -> Floats:
+        if chunk.numbers is None or self._mark == ",":
+            return self(chunk.column(index))
+        return self(chunk.numbers[:, index])
 
     def _parse_all(self, texts: list[str]) -> Floats:
         plain = texts
@@ -88,7 +94,7 @@ class NumberParser:
             return float(plain)
         except ValueError:
             number, suffix = _parts(text)
-        if not number or suffix not in ("", self.suffix):
+        if not number:
             return math.nan
         mark = _shown_mark(number) or self._mark
         if mark is None and "," in number:
@@ -102,6 +108,16 @@ class NumberParser:
         if _GROUPED.fullmatch(whole):
             whole = re.sub("[.,]", "", whole)
         try:
-            return float(f"{whole}.{fraction}" if fraction else whole)
+            value = float(f"{whole}.{fraction}" if fraction else whole)
         except ValueError:
             return math.nan
+        return value if suffix in ("", self.suffix) else _converted(value, suffix, self.suffix)
+
+
+def _converted(value: float, suffix: str, usual_suffix: str) -> float:
+    """A dashboard picks each value's prefix by its size."""
+    for quantity in ("current", "voltage", "power", "charge", "time"):
+        unit, usual = find_unit(quantity, suffix), find_unit(quantity, usual_suffix)
+        if unit and usual:
+            return value * unit.scale / usual.scale
+    return math.nan

@@ -4,6 +4,9 @@ import numpy as np
 
 from socd_drivers.logs.log import Floats, Mask
 
+NO_TIME = "no readable time"
+NO_CURRENT = "no readable current"
+OVERLAP = "its time is covered by an earlier file"
 REPEATED = "time repeats or is frozen"
 BACKWARD = "time goes back"
 LEAP = "time leaps ahead for one row"

@@ -1,24 +1,36 @@
 """Open a log, and read it whole, by parts or in blocks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, groupby
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from socd_drivers.errors import InputError
 from socd_drivers.logs.formats import open_tables
+from socd_drivers.logs.limits import OUT_OF_MEMORY
 from socd_drivers.logs.log import Log
 from socd_drivers.logs.options import DEFAULT_OPTIONS, LogOptions
-from socd_drivers.logs.part import Block, PartReader
+from socd_drivers.logs.part import Block, PartReader, Shared
+from socd_drivers.logs.plausibility import check_rows_kept
 from socd_drivers.logs.report import Report
-from socd_drivers.logs.sign import AS_WRITTEN, INVERTED, Response, Signer
+from socd_drivers.logs.sheets import Opener, Sheets
+from socd_drivers.logs.sign import AS_WRITTEN, INVERTED, UNSIGNED, Response, Signer
 from socd_drivers.logs.survey import typical
+from socd_drivers.logs.voltages import cells_in_pack
 
 # Cyclers leave minutes between rows under a steady load, but not this long.
 MIN_GAP_S = 900.0
-_CONVENTIONS = {None: None, "charge-positive": AS_WRITTEN, "discharge-positive": INVERTED}
+_CONVENTIONS = {
+    None: None,
+    "charge-positive": AS_WRITTEN,
+    "discharge-positive": INVERTED,
+    "unsigned": UNSIGNED,
+}
+# One file, or several of one battery.
+Paths = str | Path | Sequence[str | Path]
 
 
 class LogReader:
@@ -27,9 +39,22 @@ class LogReader:
     Each pass over it starts at the top, with a new `report`. Warnings also go to `logging`.
     """
 
-    def __init__(self, path: str | Path, options: LogOptions = DEFAULT_OPTIONS) -> None:
-        self.path, self._options = Path(path), options
-        self.report = Report(str(path))
+    def __init__(
+        self,
+        path: Paths,
+        options: LogOptions = DEFAULT_OPTIONS,
+        *,
+        opener: Opener = open_tables,
+        judge_sign: bool = True,
+    ) -> None:
+        """Without `judge_sign`, the voltage does not decide the current's sign."""
+        self._paths = [Path(path)] if isinstance(path, str | PathLike) else list(map(Path, path))
+        if not self._paths:
+            raise InputError("no log was given")
+        self.path, self._options = self._paths[0], options
+        self._opener, self._judge_sign = opener, judge_sign
+        more = f" and {len(self._paths) - 1} more" if self._paths[1:] else ""
+        self.report = Report(f"{self.path}{more}")
         blocks = self._read()
         head = [next(blocks)]
         while not len(head[-1].log):
@@ -48,6 +73,12 @@ class LogReader:
             raise InputError(
                 f"{self.path}: it has only a pack's voltage, of about {volts:.1f} V: "
                 "give the number of cells with --series"
+            )
+        implied = cells_in_pack(self.first.cell_voltages_v, self.first.pack_voltage_v)
+        if series is None and implied:
+            raise InputError(
+                f"{self.path}: it has {cells} cell(s), but its pack's voltage is that of "
+                f"{implied:.1f}: give the number of cells with --series"
             )
         if series is not None and series < cells:
             raise InputError(f"{self.path}: it has {cells} cells, but --series says {series}")
@@ -86,9 +117,10 @@ class LogReader:
             )
         if log.time_s[0] + shift_s > last.time_s[-1]:
             return shift_s
+        hint = f"; to read one, add for example --part '{self.first.part}'"
         self.report.warn(
-            "its parts have clocks of their own and were put end to end; "
-            f"to read one, add for example --part '{self.first.part}'"
+            "its parts have clocks of their own and were put end to end"
+            + ("" if self._paths[1:] else hint)
         )
         return float(last.time_s[-1] + min(self.report.step_s, 1) - log.time_s[0])
 
@@ -100,28 +132,29 @@ class LogReader:
 
     def _read(self) -> Iterator[Block]:
         report = self.report
-        signer, response = Signer(_CONVENTIONS[self._options.current_sign]), Response()
+        signer = Signer(_CONVENTIONS[self._options.current_sign])
+        sheets = Sheets(self._paths, self._options, self._opener, report)
+        shared = Shared(report, sheets.timeline, signer, self._judge_sign and not signer.fixed)
+        done = 0.0
         try:
-            with self.path.open("rb") as file:
-                report.format, tables = open_tables(file, self._options)
-                for done, table in enumerate(tables):
-                    report.parts.append(table.name)
-                    for block in PartReader(
-                        table, self._options, report, signer, response
-                    ).blocks():
-                        yield replace(block, progress=(done + block.progress) / len(tables))
-            if not report.rows:
-                reasons = "".join(f"; {count} with {why}" for why, count in report.dropped.items())
-                raise InputError(f"it has a header but no rows with a time and a current{reasons}")
+            for sheet in sheets:
+                for block in PartReader(sheet, shared).blocks():
+                    yield replace(block, progress=done + block.progress * sheet.share)
+                done += sheet.share
+            check_rows_kept(report, self._options)
         except InputError as error:
-            raise InputError(f"{self.path}: {error}") from error
+            raise InputError(f"{sheets.where}: {error}") from error
         except OSError as error:
-            raise InputError(f"{self.path}: {error.strerror or error}") from error
-        self._conclude(signer, response)
+            raise InputError(f"{sheets.where}: {error.strerror or error}") from error
+        except MemoryError as error:
+            raise InputError(f"{sheets.where}: {OUT_OF_MEMORY}") from error
+        self._conclude(signer, shared.response)
 
     def _conclude(self, signer: Signer, response: Response) -> None:
         if self._options.current_sign:
             source = "as --current-sign says"
+        elif signer.fixed:
+            source = "by its readings"
         else:
             source = "by the file's state or counters" if signer.witnessed else "assumed"
         self.report.sign = f"{signer.convention} ({source})"
@@ -130,17 +163,17 @@ class LogReader:
             other = "discharge-positive" if signer.convention == AS_WRITTEN else "charge-positive"
             self.report.warn(
                 f"the current's sign looks wrong, as {doubt}: add --current-sign {other}, "
-                "or --column state=HEADER if the current has no sign"
+                "or if the current has no sign, --current-sign unsigned or --column state=HEADER"
             )
         self.report.close()
 
 
-def open_log(path: str | Path, options: LogOptions = DEFAULT_OPTIONS) -> LogReader:
+def open_log(path: Paths, options: LogOptions = DEFAULT_OPTIONS) -> LogReader:
     """Open a log of any length, to be read in blocks."""
     return LogReader(path, options)
 
 
-def read_log(path: str | Path, options: LogOptions = DEFAULT_OPTIONS) -> Log:
+def read_log(path: Paths, options: LogOptions = DEFAULT_OPTIONS) -> Log:
     """Read a whole log into memory, with its parts end to end."""
     return Log.join(list(LogReader(path, options).blocks()))
 

@@ -27,6 +27,9 @@ class Row(msgspec.Struct, array_like=True):
     max_gap_s: float
     first_cell: int
     cell_voltages_v: list[float | None]
+    bms_capacity_ah: float | None = None
+    lowest_cell_v: float | None = None
+    highest_cell_v: float | None = None
 
     def __post_init__(self) -> None:
         if not 0 <= self.first_cell <= MAX_CELLS - len(self.cell_voltages_v):

@@ -24,11 +24,16 @@ class Report:
     columns: dict[str, str] = field(default_factory=dict)
     sign: str = ""
     rows: int = 0
+    # The Unix time at which `time_s` is zero, if the log tells. A local time counts as UTC.
+    origin_s: float | None = None
+    local_time: bool = False
     # By reason, the rows that were left out, and the line of the first.
     dropped: Counter[str] = field(default_factory=Counter)
     # Likewise for rows that were kept in spite of a fault.
     flawed: Counter[str] = field(default_factory=Counter)
     first_lines: dict[str, str] = field(default_factory=dict)
+    # How to name a row of the latest part.
+    place: str = "line {}"
     duration_s: float = 0.0
     gaps: int = 0
     longest_gap_s: float = 0.0
@@ -55,6 +60,10 @@ class Report:
             np.quantile(self._steps_s, 0.5, weights=self._step_counts, method="inverted_cdf")
         )
 
+    def start_part(self, name: str) -> None:
+        self.parts.append(name)
+        self.place = f"row {{}} of {name}" if name else "line {}"
+
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
@@ -64,9 +73,7 @@ class Report:
         """Count rows of the latest part that have a fault."""
         if len(lines):
             (self.flawed if kept else self.dropped)[reason] += len(lines)
-            part = self.parts[-1]
-            where = f"row {lines[0]} of {part}" if part else f"line {lines[0]}"
-            self.first_lines.setdefault(reason, where)
+            self.first_lines.setdefault(reason, self.place.replace("{}", str(lines[0]), 1))
 
     def add_intervals(self, log: Log) -> None:
         """Account for the intervals between these rows."""

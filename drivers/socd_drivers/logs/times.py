@@ -2,7 +2,7 @@
 
 import math
 import re
-from datetime import date
+from datetime import UTC, date, datetime
 from functools import lru_cache
 
 import numpy as np
@@ -12,6 +12,10 @@ from socd_drivers.logs.log import Floats
 from socd_drivers.logs.numbers import sample
 
 DAY_S = 86400
+# Counting from a near year keeps microseconds within a float's precision.
+_EPOCH = datetime(2020, 1, 1)
+_EPOCH_UNIX_S = _EPOCH.replace(tzinfo=UTC).timestamp()
+_ZONE = re.compile(r"(?i):\d\d[.,\d]*\s*(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)(?![a-z])")
 _ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = (
     *("jan", "f[eé][bv]", "m[aä]r|mrz", "a[pbv]r", "ma[iy]", "jun|juin", "jul|juil"),
@@ -96,15 +100,25 @@ class DateParser:
     and then only one moves by a day rather than by a month.
     """
 
-    def __init__(self, order: str | None) -> None:
+    def __init__(self, order: str | None, shape: str | None = None) -> None:
+        self._shape = shape
         self._alive = np.array([order in (None, candidate) for candidate in _ORDERS])
         self._first_s: Floats | None = None
         self._last_s = np.zeros(len(_ORDERS))
 
+    def origins_s(self) -> list[float]:
+        """The first date as Unix time, in each order that still fits. No zone counts as UTC."""
+        firsts_s = [] if self._first_s is None else self._first_s[self._alive].tolist()
+        return [first_s + _EPOCH_UNIX_S for first_s in dict.fromkeys(firsts_s)]
+
     def __call__(self, texts: list[str]) -> Floats:
-        seconds = np.array([_dated_seconds(_tidy(text)) for text in texts]).reshape(
-            -1, len(_ORDERS)
-        )
+        settled = _by_shape(texts, self._shape) if self._shape else _iso_seconds(texts)
+        seconds: Floats
+        if settled is not None:
+            seconds = np.repeat(settled, len(_ORDERS))
+        else:
+            seconds = np.array([_dated_seconds(_tidy(text)) for text in texts])
+        seconds = seconds.reshape(-1, len(_ORDERS))
         readable = np.isfinite(seconds).sum(axis=0) * self._alive
         if not readable.any():
             return np.full(len(texts), np.nan)
@@ -123,6 +137,39 @@ class DateParser:
             if not self._alive.any():
                 raise _ambiguous(texts[np.flatnonzero(known)[disputed.argmax()]])
         return np.array(seconds[:, self._alive.argmax()])
+
+
+def has_zone(text: str) -> bool:
+    return bool(_ZONE.search(text))
+
+
+def _iso_seconds(texts: list[str]) -> Floats | None:
+    """The fast way, if all are whole ISO dates."""
+    if min(map(len, texts), default=0) < len("2020-01-01 00:00") or texts[0][4] != "-":
+        return None
+    try:
+        moments = list(map(datetime.fromisoformat, texts))
+        epoch = _EPOCH.replace(tzinfo=UTC if moments[0].tzinfo else None)
+        return np.array([(moment - epoch).total_seconds() for moment in moments])
+    except (ValueError, TypeError):
+        return None
+
+
+def _by_shape(texts: list[str], shape: str) -> Floats:
+    # A date that is stored as a number has lost its leading zero.
+    width = len(_EPOCH.strftime(shape))
+    # Without a year, the 29th of February must still fit.
+    year = "" if re.search("%[yYcxG]", shape) else f"{_EPOCH.year} "
+
+    def seconds(text: str) -> float:
+        text = text.removesuffix(".0").zfill(width) if re.fullmatch(r"\d+(\.0)?", text) else text
+        try:
+            moment = datetime.strptime(year + text, "%Y " * bool(year) + shape)
+        except ValueError:
+            return math.nan
+        return (moment - _EPOCH.replace(tzinfo=UTC if moment.tzinfo else None)).total_seconds()
+
+    return np.array([seconds(_tidy(text)) for text in texts])
 
 
 def _ambiguous(text: str) -> InputError:
@@ -171,5 +218,4 @@ def _midnight_s(fields: list[str]) -> float:
         moment = date(int(year) + 2000 * (len(year) == 2), int(month), int(day))
     except ValueError:
         return math.nan
-    # Counting from a near year keeps microseconds within a float's precision.
-    return (moment - date(2020, 1, 1)).total_seconds()
+    return (moment - _EPOCH.date()).total_seconds()

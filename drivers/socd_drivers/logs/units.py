@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from socd_drivers.logs.log import Floats
@@ -22,11 +22,11 @@ class Unit:
         return scaled + self.offset
 
 
-_SECOND = "s|secs?|seconds?|sek"
+_SECOND = "s|ss[sx]*|secs?|seconds?|sek"
 _AMPERE = "a|amps?|amperes?"
 _VOLT = "v|volts?|vdc"
 _AMPERE_HOUR = f"(?:{_AMPERE})(?:h|hrs?|hours?)"
-_DEGREES = "(?:deg|degrees?|grad|o|u)?"
+_DEGREES = "(?:deg|degrees?|grad|o|ua?)?"
 
 # The first unit of each quantity is socd's own.
 UNITS = {
@@ -44,7 +44,9 @@ UNITS = {
         Unit("mA", f"(?:m|milli)(?:{_AMPERE})", 1e-3),
         Unit("uA", f"(?:u|micro)(?:{_AMPERE})", 1e-6),
         Unit("kA", "ka", 1e3),
+        Unit("cA", "ca", 1e-2),
     ),
+    "power": (Unit("W", "w|watts?"), Unit("kW", "kw|kilowatts?", 1e3), Unit("mW", "mw", 1e-3)),
     "voltage": (Unit("V", _VOLT), Unit("mV", f"(?:m|milli)(?:{_VOLT})", 1e-3)),
     "temperature": (
         Unit("C", f"{_DEGREES}(?:c|celsius)"),
@@ -78,3 +80,14 @@ def find_unit(quantity: str, text: str) -> Unit | None:
     """The unit of `quantity` that `text` spells."""
     letters = re.sub(r"[\s._*()\[\]-]", "", fold(text).replace("?", "u"))
     return next((unit for unit in UNITS[quantity] if re.fullmatch(unit.spellings, letters)), None)
+
+
+def scaled_unit(quantity: str, text: str) -> Unit | None:
+    """A unit as a user gives it, which may have a factor before it, as in "10mA"."""
+    match = re.fullmatch(r"\s*(\d*\.?\d+(?:e-?\d{1,2})?)\s*\*?(.*)", text)
+    if not match:
+        return find_unit(quantity, text)
+    unit = find_unit(quantity, match[2]) if match[2] else UNITS[quantity][0]
+    if unit is None or not float(match[1]):
+        return None
+    return replace(unit, symbol=f"{match[1]} {unit.symbol}", scale=float(match[1]) * unit.scale)

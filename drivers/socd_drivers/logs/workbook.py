@@ -12,13 +12,13 @@ import numpy as np
 
 from socd_drivers.errors import InputError
 from socd_drivers.extras import require_extra
+from socd_drivers.logs.heading import find_heading
 from socd_drivers.logs.limits import MAX_PREAMBLE_ROWS, check_columns, check_unpacked
 from socd_drivers.logs.options import LogOptions
 from socd_drivers.logs.table import (
     Column,
     Table,
     array_chunks,
-    find_heading,
     is_data,
     no_table_error,
 )

@@ -61,11 +61,11 @@ def write_plain(file: IO[bytes], logs: Iterator[Log]) -> None:
     """Write blocks as socd's plain CSV. A pack's cells follow the four usual columns."""
     for index, log in enumerate(logs):
         cells = log.cell_voltages_v
-        voltage_v = cells.sum(axis=1) if log.pack_voltage_v is None else log.pack_voltage_v
         if cells.shape[1] == 1 and log.pack_voltage_v is None:
             cells = cells[:, :0]
         if index == 0:
             names = "".join(f",cell_{number + 1}_v" for number in range(cells.shape[1]))
             file.write(f"time_s,current_a,voltage_v,temperature_c{names}\n".encode())
-        table = np.column_stack([log.time_s, log.current_a, voltage_v, log.temperature_c, cells])
+        readings = [log.time_s, log.current_a, log.voltage_v, log.temperature_c]
+        table = np.column_stack([*readings, cells])
         write_rows(file, table, [TIME_FORMAT] + ["%.10g"] * (table.shape[1] - 1))

@@ -37,6 +37,10 @@ def instead(name, columns):
         ("time_s", {"millis": T * 1000}),
         ("time_s", {"Zeit in h": T / 3600}),
         ("time_s", {"t": T}),
+        ("time_s", {"Test": 7, "Step": 2, "Total Time (Seconds)": T}),
+        ("time_s", {"Duration (sec)": T}),
+        ("time_s", {"Step Time": T}),
+        ("time_s", {"Date/Time": dates("%d/%m/%Y %H:%M"), "epoch time": T + 1.7e9}),
         ("time_s", {"timestamp": T + 45355}),
         ("time_s", {"Time": dates("%Y%m%d%H%M%S")}),
         ("time_s", {"Time": T, "Date": dates("%F %H:%M")}),
@@ -56,6 +60,20 @@ def instead(name, columns):
         ("time_s", {"Time": dates("%Y-%m-%dT%H:%M:%S.%fZ")}),
         ("time_s", {"Time": dates("%a %b %d %H:%M:%S %Y")}),
         ("time_s", {"Time": [text.removesuffix(" 00:00:00") for text in dates("%F %T")]}),
+        ("current_a", {"Pack Amperage (Current)": AMPS, "Average Pack Amperage": 1}),
+        ("current_a", {"hv_current": AMPS, "motor_current": 3, "12v Bat Amps": 1}),
+        ("current_a", {"Current": [f"{a} A" if a > 0 else f"{a * 1000:g} mA" for a in AMPS]}),
+        ("current_a", {"Battery Power (W)": AMPS * VOLTS, "PV Power (W)": 7}),
+        ("current_a", {"Charge Current": AMPS.clip(0), "Discharge Current": (-AMPS).clip(0)}),
+        ("current_a", {"I chg (A)": np.where(AMPS < 0, "", AMPS), "I dis (A)": AMPS.clip(max=0)}),
+        (
+            "current_a",
+            {"Charge power": AMPS.clip(0) * VOLTS, "Discharge power": AMPS.clip(max=0) * VOLTS},
+        ),
+        ("current_a", {"Charge Current": 50, "Discharge Current": 100, "Current": AMPS}),
+        ("temperature_c", {"Motor Temp": 55, "Ambient Temp": 8, "Pack T1 C": DEGC}),
+        ("temperature_c", {"Heatsink Temperature (C)": 41, "Highest battery temperature": DEGC}),
+        ("temperature_c", {"Gearbox temp": 41, "bcell_maxTemp": DEGC}),
         ("current_a", {"currentMA": AMPS * 1000}),
         ("current_a", {"I/\ufffdA": AMPS * 1e6}),
         ("current_a", {"Current": [f"{amps * 1000:g} mA" for amps in AMPS]}),
@@ -75,6 +93,12 @@ def test_spelling_gives_the_plain_result(tmp_path, name, columns):
     log, report = read(tmp_path, instead(name, columns))
     assert_is_the_log(log)
     assert report.warnings == []
+
+
+@pytest.mark.parametrize("header", ["Motor Temp", "Heatsink (°C)", "Gearbox temperature"])
+def test_another_parts_temperature_is_not_the_batterys(tmp_path, header):
+    log, _ = read(tmp_path, instead("temperature_c", {header: 55}))
+    assert_is_the_log(log, temperature=False)
 
 
 def test_a_change_of_time_zone_is_no_jump(tmp_path):
@@ -97,8 +121,15 @@ def test_a_change_of_time_zone_is_no_jump(tmp_path):
         (instead("current_a", {"Current (0.1A)": AMPS}), "--unit current=",
          {"units": {"current": "A"}}),
         (instead("time_s", {"Time (ticks)": T}), "--unit time=", {"units": {"time": "s"}}),
-        (instead("time_s", {"Step Time": T}), "--column 'time=Step Time'",
-         {"columns": {"time": "Step Time"}}),
+        (instead("time_s", {"Time": T * 1e6 + 5e7}), "--unit time=us", {"units": {"time": "us"}}),
+        (instead("time_s", {"time": dates("%-m%d%H%M%S")}), "--time-format",
+         {"time_format": "%m%d%H%M%S"}),
+        (instead("time_s", {"Time": dates("%j_%Hh%Mm%Ss")}), "--time-format",
+         {"time_format": "%j_%Hh%Mm%Ss"}),
+        (instead("current_a", {"Current (x10mA)": AMPS * 100}), "multiple such as",
+         {"units": {"current": "10mA"}}),
+        (instead("current_a", {"Solar current": AMPS}), "--column current=",
+         {"columns": {"current": "solar*"}}),
         (instead("time_s", {"Time": STEP_TIME_S % 10, "Clock": T}), "--column time=",
          {"columns": {"time": "Clock"}}),
         (instead("time_s", {"Time": clock(T, "{m}:{s:02.0f}")}), "--unit time=s",
@@ -180,7 +211,7 @@ def test_regeneration_in_a_discharge_step_keeps_its_sign(tmp_path):
 
 
 @pytest.mark.parametrize("current", [-AMPS, abs(AMPS)], ids=["inverted", "unsigned"])
-def test_a_sign_against_the_voltage_is_reported_and_not_changed(tmp_path, current):
+def test_the_sign_of_a_plain_csv_is_doubted_but_never_changed(tmp_path, current):
     log, report = read(tmp_path, table(PLAIN | {"current_a": current}))
     np.testing.assert_array_equal(log.current_a, current)
     assert "--current-sign discharge-positive" in report.warnings[0]

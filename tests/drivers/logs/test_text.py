@@ -146,11 +146,6 @@ def test_a_cut_off_whole_number_is_dropped(tmp_path):
     assert len(read(tmp_path, text[:-2])[0]) == ROWS - 1
 
 
-def test_newest_first_is_refused(tmp_path):
-    with pytest.raises(InputError, match="oldest first"):
-        read(tmp_path, "".join(LINES[:1] + LINES[:0:-1]))
-
-
 @pytest.mark.parametrize("piece_bytes", [331, 500, 1021])
 def test_the_size_of_blocks_changes_nothing(tmp_path, monkeypatch, piece_bytes):
     columns = PLAIN | {
