@@ -1,7 +1,8 @@
 """Time and peak memory of `socd estimate` on a synthetic log of ten million rows.
 
-A tenth of the log is run too, to show that time grows linearly and memory does not grow.
-Exits 1 if either bar is missed. Needs about 2 GB of temporary disk space.
+A tenth of the log is run too, to show that time grows linearly and memory does not grow. The
+difference between the two gives the time for a row, which is set beside a step of filterpy.
+Exits 1 if a bar is missed. Needs about 2 GB of temporary disk space.
 """
 
 import os
@@ -24,6 +25,8 @@ STEP_S = 0.1
 CYCLE_ROWS = 50_000
 MAX_MB = 300
 MAX_SLOWDOWN = 1.5
+# On a machine where filterpy takes this long for a step.
+MAX_ROW_US, FILTERPY_US = 2.5, 130
 
 
 def write_log(path: Path, rows: int) -> None:
@@ -61,6 +64,15 @@ def measure(folder: Path, rows: int) -> tuple[float, float, float]:
     return wall_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
 
 
+def filterpy_us() -> float:
+    # Imported last, as the children's peak memory starts from this process's.
+    from benchmarks.speed import filterpy_step_s
+
+    rows = 20_000
+    log = (np.arange(rows) * STEP_S, np.zeros(rows), np.full((rows, 1), 3.9))
+    return 1e6 * filterpy_step_s(load_profile(CELL), log)
+
+
 @click.command(help=__doc__)
 @click.option("--rows", type=click.IntRange(1000), default=10_000_000, show_default=True)
 def main(rows: int) -> None:
@@ -71,8 +83,14 @@ def main(rows: int) -> None:
     for count, figures in results.items():
         click.echo(f"{count:12,}" + "".join(f"{figure:9.1f}" for figure in figures))
     (_, tenth_s, _), (_, whole_s, peak_mb) = results.values()
+    row_us, step_us = 1e6 * (whole_s - tenth_s) / (rows - rows // 10), filterpy_us()
+    scaled_us = row_us * FILTERPY_US / step_us
+    click.echo(f"a row takes {row_us:.2f} us, and a step of filterpy {step_us:.0f} us")
+    click.echo(f"that is {scaled_us:.2f} us where filterpy takes {FILTERPY_US}")
     if peak_mb >= MAX_MB or whole_s > 10 * MAX_SLOWDOWN * tenth_s:
         raise click.ClickException(f"not under {MAX_MB} MB in linear time")
+    if scaled_us >= MAX_ROW_US:
+        raise click.ClickException(f"not under {MAX_ROW_US} us a row")
 
 
 if __name__ == "__main__":

@@ -5,11 +5,12 @@ from typing import IO
 
 import numpy as np
 
+from socd.calibration.offline_text import format_rows
 from socd.pack.estimator import PackEstimator
 from socd_drivers.logs.log import Floats
 from socd_drivers.logs.part import Block
 from socd_drivers.logs.report import Report
-from socd_drivers.logs.writer import TIME_FORMAT, write_rows
+from socd_drivers.logs.writer import TIME_DIGITS
 
 Columns = dict[str, Floats]
 
@@ -27,14 +28,12 @@ def estimate_blocks(estimator: PackEstimator, blocks: Iterable[Block]) -> Iterat
         pack_v = log.pack_voltage_v
         readings = (log.time_s, log.current_a, log.cell_voltages_v, log.temperature_c)
         results = estimator.run(*readings, np.nan if pack_v is None else pack_v)
-        results |= {
-            "current_a": log.current_a,
-            "voltage_v": log.cell_voltages_v.sum(axis=1) if pack_v is None else pack_v,
-        }
-        columns = {"time_s": block.all_time_s}
-        for name in COLUMNS:
-            columns[name] = np.full(len(block.kept), np.nan)
-            columns[name][block.kept] = results[name]
+        results |= {"current_a": log.current_a, "voltage_v": log.voltage_v}
+        columns = {"time_s": block.all_time_s} | {name: results[name] for name in COLUMNS}
+        if not block.kept.all():
+            for name in COLUMNS:
+                columns[name] = np.full(len(block.kept), np.nan)
+                columns[name][block.kept] = results[name]
         yield columns
 
 
@@ -44,8 +43,8 @@ def write_estimates(file: IO[bytes], blocks: Iterable[Columns]) -> int:
     for index, columns in enumerate(blocks):
         if index == 0:
             file.write(",".join(columns).encode() + b"\n")
-        formats = [TIME_FORMAT] + ["%.6g"] * (len(columns) - 1)
-        write_rows(file, np.column_stack(list(columns.values())), formats)
+        digits = [TIME_DIGITS] + [6] * (len(columns) - 1)
+        file.write(format_rows(np.column_stack(list(columns.values())), digits))
         estimated += int(np.isfinite(columns["soc"]).sum())
     return estimated
 

@@ -5,17 +5,16 @@ from pathlib import Path
 
 import click
 
-from socd.cli.log_flags import log_flags, output_flag
+from socd.cli.history_flags import History, history_flags
+from socd.cli.log_flags import output_flag
 from socd.cli.parameters import FRACTION, POSITIVE, SERIES
 from socd.filters.catalogue import DEFAULT_FILTER, FILTERS
 from socd_drivers.errors import InputError
-from socd_drivers.logs import LogOptions, open_log
 from socd_drivers.logs.progress import with_progress
 from socd_drivers.logs.writer import open_output
 
 
 @click.command()
-@click.argument("log", type=click.Path(path_type=Path))
 @click.option("--cell", required=True, metavar="NAME_OR_FILE", help="The cell's profile.")
 @output_flag
 @click.option("--capacity-ah", type=POSITIVE, help="Scale the profile to cells of this capacity.")
@@ -38,9 +37,9 @@ from socd_drivers.logs.writer import open_output
 @click.option(
     "--plot", type=click.Path(dir_okay=False, path_type=Path), help="Also draw a PNG, SVG or PDF."
 )
-@log_flags
+@history_flags
 def command(
-    log: Path,
+    history: History,
     cell: str,
     output: Path,
     capacity_ah: float | None,
@@ -50,7 +49,6 @@ def command(
     filter_name: str,
     max_gap_s: float | None,
     plot: Path | None,
-    log_options: LogOptions,
 ) -> None:
     """Estimate SOC over a log at full speed, with a row out for each row in."""
     # These bring in numba, which --help can do without.
@@ -62,10 +60,10 @@ def command(
     picture = Plot(plot) if plot else None
     profile = load_profile(cell)
     with ExitStack() as stack:
-        inputs = [log, Path(cell)]
+        inputs = [*history.inputs, Path(cell)]
         file = stack.enter_context(open_output(output, keep=inputs))
         plot_file = stack.enter_context(open_output(plot, keep=[*inputs, output])) if plot else None
-        reader = open_log(log, log_options)
+        reader = history.open()
         series = reader.count_series(series)
         estimator = PackEstimator(
             profile,
@@ -80,9 +78,9 @@ def command(
         estimates = offline.estimate_blocks(estimator, blocks)
         if not offline.write_estimates(file, picture.watch(estimates) if picture else estimates):
             raise InputError(
-                f"{log}: no row has a voltage that fits a {profile.name} cell: "
+                f"{reader.report.path}: no row has a voltage that fits a {profile.name} cell: "
                 "check --cell, --series and --unit voltage=UNIT"
             )
         offline.warn_of_doubts(reader.report, estimator)
         if picture and plot_file:
-            picture.save(plot_file, f"{log.name} ({profile.name})")
+            picture.save(plot_file, f"{reader.path.name} ({profile.name})")

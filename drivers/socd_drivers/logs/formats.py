@@ -13,24 +13,22 @@ from pathlib import Path
 from socd_drivers.errors import InputError
 from socd_drivers.logs.delimited import Piece, read_delimited
 from socd_drivers.logs.limits import GZIP_RATIO_FROM_BYTES, MAX_GZIP_RATIO, check_unpacked
+from socd_drivers.logs.neware import read_neware
 from socd_drivers.logs.options import LogOptions
 from socd_drivers.logs.parquet import read_parquet
 from socd_drivers.logs.recording import SIGNATURE, read_recording
 from socd_drivers.logs.table import Table
-from socd_drivers.logs.workbook import read_workbook
+from socd_drivers.logs.workbook import check_archive, read_workbook
 from socd_drivers.text import did_you_mean
 
-# The first piece is larger, since columns and units are judged by it.
-FIRST_PIECE_BYTES = 2**19
-PIECE_BYTES = 2**17
+# Columns and units are judged by the first piece.
+PIECE_BYTES = 2**19
 
 _GZIP = b"\x1f\x8b"
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MATLAB = re.compile(rb"MATLAB.{118}(?:\x00[\x01\x02]IM|[\x01\x02]\x00MI)", re.DOTALL)
 _EXPORT = "export it as text or as a workbook"
 _UNREADABLE = {
     b"BIO-LOGIC MODULAR": f"BioLogic's binary format: {_EXPORT}",
-    b"NEWARE20": f"Neware's binary format: {_EXPORT}",
     b"\x00\x01\x00\x00Standard Jet": f"an Arbin or Access database: {_EXPORT}",
     b"SQLite format": f"a database: {_EXPORT}",
     b"\x89HDF": "an HDF5 file: export it as CSV",
@@ -71,7 +69,11 @@ def _tables(file: BufferedReader, options: LogOptions) -> tuple[str, list[Table]
         from socd_drivers.logs.matlab import read_matlab
 
         tables = read_matlab(_whole(pieces), options)
-    elif head.startswith(_WORKBOOKS):
+    elif head.startswith(b"NEWARE20"):
+        tables = [read_neware(_whole(pieces), ".nda")]
+    elif head.startswith(b"PK\x03\x04"):
+        tables = _unzipped(_whole(pieces), options)
+    elif head.startswith(b"\xd0\xcf\x11\xe0"):
         tables = read_workbook(_whole(pieces), options)
     elif head.startswith(b"PAR1"):
         in_place = file.seekable() and not packed
@@ -85,12 +87,21 @@ def _tables(file: BufferedReader, options: LogOptions) -> tuple[str, list[Table]
     return _describe(tables[0]) + (", gzip" if packed else ""), tables
 
 
+def _unzipped(data: bytes, options: LogOptions) -> list[Table]:
+    names = check_archive(data)
+    if any(name.endswith(".ndc") for name in names):
+        return [read_neware(data, ".ndax")]
+    if not any(name.startswith(("xl/", "content.xml")) for name in names):
+        raise InputError("it is a zip archive: unpack it, and give the log inside")
+    return read_workbook(data, options)
+
+
 def _pieces(file: BufferedReader, packed: bool) -> Iterator[Piece]:
     size = os.fstat(file.fileno()).st_size
     source = GzipFile(fileobj=file) if packed else file
     unpacked = 0
     try:
-        while data := source.read(PIECE_BYTES if unpacked else FIRST_PIECE_BYTES):
+        while data := source.read(PIECE_BYTES):
             unpacked += len(data)
             position = file.tell() if size else 0
             if size and unpacked > max(GZIP_RATIO_FROM_BYTES, MAX_GZIP_RATIO * position):

@@ -12,8 +12,10 @@ import numpy as np
 from scipy.io import loadmat
 
 from socd_drivers.errors import InputError
+from socd_drivers.extras import require_extra
 from socd_drivers.logs.limits import check_columns, check_unpacked
 from socd_drivers.logs.options import LogOptions
+from socd_drivers.logs.scratch import as_file
 from socd_drivers.logs.table import Column, Table, array_chunks, lacking, no_table_error
 
 _HEADER_BYTES = 128
@@ -21,15 +23,12 @@ _COMPRESSED = 15
 
 
 def read_matlab(data: bytes, options: LogOptions) -> list[Table]:
-    if data.startswith(b"MATLAB 7.3"):
-        raise InputError("it is a MATLAB 7.3 (HDF5) file: save it again with save(..., '-v7')")
     try:
-        check_unpacked(_unpacked_size(data))
         with warnings.catch_warnings(action="ignore"):
-            variables = loadmat(BytesIO(data), simplify_cells=True)
-    except InputError:
+            variables = _load_hdf5(data) if data.startswith(b"MATLAB 7.3") else _load(data)
+    except (InputError, MemoryError):
         raise
-    except Exception as error:  # SciPy raises all kinds for a damaged file.
+    except Exception as error:  # The libraries raise all kinds for a damaged file.
         raise InputError(f"it is a damaged MATLAB file ({error}): save it again") from error
     found = [
         (name, columns) for name, fields in _structs("", variables) if (columns := _columns(fields))
@@ -47,6 +46,37 @@ def read_matlab(data: bytes, options: LogOptions) -> list[Table]:
     if not tables:
         raise no_table_error([list(columns) for _, columns in found], options)
     return tables
+
+
+def _load(data: bytes) -> Any:
+    check_unpacked(_unpacked_size(data))
+    return loadmat(BytesIO(data), simplify_cells=True)
+
+
+def _load_hdf5(data: bytes) -> Any:
+    require_extra("pymatreader", "matlab", "reading a MATLAB 7.3 file")
+    import h5py
+    from pymatreader import read_mat
+
+    with as_file(data, ".mat") as path:
+        sizes: list[int] = []
+        with h5py.File(path) as file:
+            file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
+        check_unpacked(sum(sizes))
+        return _as_scipy_gives(read_mat(path))
+
+
+def _as_scipy_gives(value: Any) -> Any:
+    """An array of structs comes as one struct of lists, and a struct's fields in any order."""
+    if isinstance(value, list):
+        return list(map(_as_scipy_gives, value))
+    if not isinstance(value, dict):
+        return value
+    fields = {key: _as_scipy_gives(value[key]) for key in sorted(value)}
+    lengths = {len(item) if isinstance(item, list) else 0 for item in fields.values()}
+    if len(lengths) != 1 or lengths == {0}:
+        return fields
+    return [dict(zip(fields, items, strict=True)) for items in zip(*fields.values(), strict=True)]
 
 
 def _unpacked_size(data: bytes) -> int:

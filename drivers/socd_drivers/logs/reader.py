@@ -143,7 +143,8 @@ class LogReader:
                 done += sheet.share
             check_rows_kept(report, self._options)
         except InputError as error:
-            raise InputError(f"{sheets.where}: {error}") from error
+            named = str(error).startswith(f"{sheets.where} ")
+            raise InputError(str(error) if named else f"{sheets.where}: {error}") from error
         except OSError as error:
             raise InputError(f"{sheets.where}: {error.strerror or error}") from error
         except MemoryError as error:

@@ -1,8 +1,13 @@
 """Excel and OpenDocument workbooks, with the data on any sheet."""
 
+import pickle
 import re
+import subprocess
+import sys
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import cache, partial
 from io import BytesIO
 from typing import Any
 from zipfile import BadZipFile, ZipFile
@@ -12,16 +17,11 @@ import numpy as np
 
 from socd_drivers.errors import InputError
 from socd_drivers.extras import require_extra
+from socd_drivers.logs import unpack_workbook
 from socd_drivers.logs.heading import find_heading
 from socd_drivers.logs.limits import MAX_PREAMBLE_ROWS, check_columns, check_unpacked
 from socd_drivers.logs.options import LogOptions
-from socd_drivers.logs.table import (
-    Column,
-    Table,
-    array_chunks,
-    is_data,
-    no_table_error,
-)
+from socd_drivers.logs.table import CHUNK_VALUES, Chunk, Column, Table, is_data, no_table_error
 
 # A sheet is held as a full rectangle, however few of its cells are filled.
 _BYTES_PER_CELL = 8
@@ -29,34 +29,23 @@ _DIMENSION = re.compile(rb'<dimension ref="(?:[A-Z]+\d+:)?([A-Z]{1,3})(\d{1,7})"
 _SUMMARY_SHEET = re.compile("statis|summary|^step|^cycle|info", re.IGNORECASE)
 # Excel shows a duration of a day or more as a date counted from here.
 _DAY_ZERO = datetime(1899, 12, 31)
+_HEAD_ROWS = MAX_PREAMBLE_ROWS + 10
+# A number of rows, and those rows pickled, which is far smaller than their objects.
+_Batch = tuple[int, bytes]
 
 
 def read_workbook(data: bytes, options: LogOptions) -> list[Table]:
-    if data.startswith(b"PK"):
-        _check_archive(data)
     require_extra("python_calamine", "workbooks", "reading a workbook")
-    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
-
-    try:
-        book = CalamineWorkbook.from_filelike(BytesIO(data))
-        sheets = {
-            sheet.name: book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
-            for sheet in book.sheets_metadata
-            if sheet.typ == SheetTypeEnum.WorkSheet
-        }
-    except CalamineError as error:
-        raise InputError(f"it cannot be read as a workbook ({error}): export it as CSV") from error
     found: list[tuple[int, Table]] = []
     candidates: list[list[str]] = []
-    for name, rows in sheets.items():
-        head = [list(map(_text, row)) for row in rows[: MAX_PREAMBLE_ROWS + 10]]
+    for name, batches in _sheets(data).items():
+        head = [list(map(_text, row)) for row in pickle.loads(batches[0][1])[:_HEAD_ROWS]]
         heading = find_heading(head, options)
         if heading is None:
             candidates += [row for row in head if not is_data(row)][:20] or head[:1]
-        elif body := rows[heading.first_row :]:
-            columns = [_column(cells) for cells in zip(*body, strict=True)]
-            chunks = array_chunks(columns, heading.first_row + 1)
-            found.append((len(body), Table("workbook", heading.headers, chunks, name)))
+        elif rows := sum(count for count, _ in batches) - heading.first_row:
+            chunks = _chunks(batches, heading.first_row)
+            found.append((rows, Table("workbook", heading.headers, chunks, name)))
     if not found:
         raise no_table_error(candidates, options)
     if options.part:
@@ -70,12 +59,48 @@ def read_workbook(data: bytes, options: LogOptions) -> list[Table]:
     return [replace(table, passed_over=passed_over) for table in tables]
 
 
-def _check_archive(data: bytes) -> None:
+def _sheets(data: bytes) -> dict[str, list[_Batch]]:
+    command = [
+        sys.executable,
+        "-P",
+        unpack_workbook.__file__,
+        str(_HEAD_ROWS),
+        str(CHUNK_VALUES // 4),
+    ]
+    done = subprocess.run(command, input=data, capture_output=True)
+    if done.returncode == unpack_workbook.DAMAGED:
+        cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise InputError(f"it cannot be read as a workbook ({cause}): export it as CSV")
+    if done.returncode:
+        raise InputError(
+            "there is too little memory for this workbook, which needs about 90 bytes a cell: "
+            "export it as CSV, which may have any length"
+        )
+    sheets: dict[str, list[_Batch]] = {}
+    stream = BytesIO(done.stdout)
+    while stream.tell() < len(done.stdout):
+        if isinstance(item := pickle.load(stream), str):
+            batches = sheets[item] = []
+        else:
+            batches.append(item)
+    return sheets
+
+
+def _chunks(batches: list[_Batch], first_row: int) -> Iterator[Chunk]:
+    total, done = sum(count for count, _ in batches), 0
+    for count, pickled in batches:
+        rows = pickle.loads(pickled)[max(first_row - done, 0) :]
+        done += count
+        columns = list(zip(*rows, strict=True))
+        column = cache(partial(lambda cells, index: _column(cells[index]), columns))
+        yield Chunk(np.arange(done - len(rows), done) + 1, column, done / total)
+
+
+def check_archive(data: bytes) -> list[str]:
+    """The names in a zip archive that is within the limits."""
     try:
         with ZipFile(BytesIO(data)) as archive:
             members = archive.infolist()
-            if not any(item.filename.startswith(("xl/", "content.xml")) for item in members):
-                raise InputError("it is a zip archive: unpack it, and give the log inside")
             check_unpacked(sum(item.file_size for item in members))
             for item in members:
                 with archive.open(item) as member:
@@ -87,6 +112,7 @@ def _check_archive(data: bytes) -> None:
                     check_unpacked(columns * int(corner[2]) * _BYTES_PER_CELL)
     except (BadZipFile, EOFError, RuntimeError, ValueError, ZlibError) as error:
         raise InputError(f"it is a damaged workbook ({error}): save it again") from error
+    return [item.filename for item in members]
 
 
 def _column(cells: tuple[Any, ...]) -> Column:

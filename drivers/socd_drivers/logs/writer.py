@@ -15,7 +15,7 @@ from socd_drivers.logs.log import Floats, Log
 
 STANDARD_OUTPUT = Path("-")
 # Enough digits for Unix time to ten microseconds.
-TIME_FORMAT = "%.15g"
+TIME_DIGITS = 15
 # Bounds the memory that formatting takes.
 _VALUES_AT_ONCE = 100_000
 
@@ -68,4 +68,4 @@ def write_plain(file: IO[bytes], logs: Iterator[Log]) -> None:
             file.write(f"time_s,current_a,voltage_v,temperature_c{names}\n".encode())
         readings = [log.time_s, log.current_a, log.voltage_v, log.temperature_c]
         table = np.column_stack([*readings, cells])
-        write_rows(file, table, [TIME_FORMAT] + ["%.10g"] * (table.shape[1] - 1))
+        write_rows(file, table, [f"%.{TIME_DIGITS}g"] + ["%.10g"] * (table.shape[1] - 1))

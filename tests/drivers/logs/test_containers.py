@@ -1,10 +1,13 @@
 """MATLAB files, workbooks and Parquet. None has a telling extension."""
 
 import gzip
+import struct
+import subprocess
 import zipfile
 from datetime import datetime, timedelta
 from io import BytesIO
 
+import hdf5storage
 import numpy as np
 import openpyxl
 import pyarrow
@@ -21,6 +24,9 @@ from tests.support.logs import (
     OUT_AH,
     PLAIN,
     ROWS,
+    STEP,
+    STEP_AH,
+    STEP_TIME_S,
     TEMPERATURE_C,
     TIME_S,
     VOLTAGE_V,
@@ -170,9 +176,58 @@ def test_a_matrix_of_voltages_is_a_pack(tmp_path):
 
 
 def test_what_cannot_be_read_says_what_to_do(tmp_path):
-    with pytest.raises(InputError, match="-v7"):
+    with pytest.raises(InputError, match="damaged MATLAB"):
         read(tmp_path, b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
-    with zipfile.ZipFile(file := BytesIO(), "w") as archive:
-        archive.writestr("log.csv", "")
-    with pytest.raises(InputError, match="unpack it"):
-        read(tmp_path, file.getvalue())
+    for name, message in [("log.csv", "unpack it"), ("data.ndc", "Neware's binary format")]:
+        with zipfile.ZipFile(file := BytesIO(), "w") as archive:
+            archive.writestr(name, "?")
+        with pytest.raises(InputError, match=message):
+            read(tmp_path, file.getvalue())
+
+
+def test_matlab_7_3(tmp_path, monkeypatch):
+    runs = np.array([tuple(PLAIN.values())] * 2, dtype=[(name, object) for name in PLAIN])
+    hdf5storage.savemat(str(tmp_path / "a.mat"), {"meas": PLAIN | {"name": "cell 7"}, "runs": runs})
+    parts = read_parts(tmp_path / "a.mat")
+    assert [part.part for part in parts] == ["meas", "runs(1)", "runs(2)"]
+    for part in parts:
+        assert_is_the_log(part)
+    hdf5storage.savemat(str(tmp_path / "b.mat"), PLAIN | {"zeros": np.zeros(100_000)})
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 500_000)
+    with pytest.raises(InputError, match="unpacks to more"):
+        read_parts(tmp_path / "b.mat")
+
+
+def test_newares_binary_records(tmp_path):
+    """Version 29, in the layout that fastnda reads. A range of 3000 counts tenths of a mA."""
+    records = b""
+    for row in range(ROWS):
+        ah, moment = STEP_AH[row], MOMENTS[row].timetuple()[:6]
+        kind = {1: 1, -1: 2, 0: 4}[np.sign(CURRENT_A[row])]
+        readings = (STEP_TIME_S[row] * 1e3, VOLTAGE_V[row] * 1e4, CURRENT_A[row] * 1e4)
+        counts = (max(ah, 0) * 3.6e7, max(-ah, 0) * 3.6e7, 0, 0)
+        step = (row + 1, 0, STEP[row], kind, STEP[row])
+        records += struct.pack("<BxIIHBB", 85, *step)
+        records += struct.pack("<Qii8x4q", *map(round, readings + counts))
+        records += struct.pack("<H5Bxi4x", *moment, 3000)
+    log, _ = read(tmp_path, b"NEWARE20240304\x1d".ljust(2048, b"\0") + records)
+    np.testing.assert_allclose(log.time_s - log.time_s[0], TIME_S)
+    np.testing.assert_allclose([log.current_a, log.voltage_v], [CURRENT_A, VOLTAGE_V], atol=1e-6)
+    np.testing.assert_allclose(log.charge_ah, CHARGE_AH, atol=1e-6)
+
+
+def test_a_table_away_from_the_corner_keeps_its_rows_and_columns(tmp_path):
+    rows = [[], [], *([None, *row] for row in PLAIN_ROWS), [None, 0, 1, 3.7, 25]]
+    log, report = read(tmp_path, workbook(Data=rows), columns={"time": "2"})
+    assert_is_the_log(log)
+    assert f"row {ROWS + 4} of Data" in report.warnings[0]
+
+
+def test_a_workbook_that_outgrows_the_memory_is_refused(socd_path, tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["BH1000000"] = 1
+    book.save(tmp_path / "wide.xlsx")
+    command = ["prlimit", f"--as={2**30}", socd_path, "convert", "wide.xlsx", "-o", "out.csv"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, "too little memory" in done.stderr) == (2, True), done.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["wide.xlsx"]

@@ -98,7 +98,7 @@ def test_the_voltage_shows_that_discharging_is_positive(tmp_path):
 
 
 def test_the_sign_is_judged_beyond_a_long_first_rest(tmp_path, monkeypatch):
-    monkeypatch.setattr(formats, "FIRST_PIECE_BYTES", 2**14)
+    monkeypatch.setattr(formats, "PIECE_BYTES", 2**14)
     amps = np.append(np.zeros(5000), AMPS)
     text = table({"Time (s)": np.arange(len(amps)), "Amps": -amps, "Volts": 3.7 + amps / 50})
     np.testing.assert_array_equal(read(tmp_path, text)[0].current_a, amps)

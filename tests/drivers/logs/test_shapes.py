@@ -72,7 +72,6 @@ SHAPES = {
 @pytest.mark.parametrize("piece_bytes", [700, 2**19])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_shape_gives_the_log(tmp_path, monkeypatch, shape, piece_bytes):
-    monkeypatch.setattr(formats, "FIRST_PIECE_BYTES", piece_bytes)
     monkeypatch.setattr(formats, "PIECE_BYTES", piece_bytes)
     log, report = read(tmp_path, SHAPES[shape])
     assert_is_the_log(log)

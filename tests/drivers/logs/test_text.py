@@ -154,7 +154,6 @@ def test_the_size_of_blocks_changes_nothing(tmp_path, monkeypatch, piece_bytes):
         "State": states("C", "D", "R"),
         "Ah": abs(STEP_AH),
     }
-    monkeypatch.setattr(formats, "FIRST_PIECE_BYTES", piece_bytes)
     monkeypatch.setattr(formats, "PIECE_BYTES", piece_bytes)
     monkeypatch.setattr(delimited, "MAX_PREAMBLE_ROWS", 5)
     text = table(columns).replace("\n", "\r\n").encode("utf-16")
