@@ -2,13 +2,18 @@ PYTHON ?= python3
 # The measured logs, which are not part of the project: see replay_logs/README.md.
 DATA ?= ../shared/data
 BIN := .venv/bin
+# Bluetooth's tests need Python 3.12 or later, and skip if there is none.
+NEWER_PYTHON ?= $(firstword $(wildcard $(foreach minor,12 13 14, \
+	/usr/bin/python3.$(minor) /usr/local/bin/python3.$(minor) \
+	$(or $(PYENV_ROOT),$(HOME)/.pyenv)/versions/3.$(minor).*/bin/python)))
+BLUETOOTH := $(if $(NEWER_PYTHON),.venv-bluetooth/stamp)
 
-.PHONY: run test lint test-slow test-gateway test-aarch64 speed ninety-days paper profiles
+.PHONY: run test lint test-slow test-gateway test-aarch64 test-container speed ninety-days paper profiles
 
 run: .venv/demo.stamp
 	$(BIN)/socd demo
 
-test: lint
+test: lint $(BLUETOOTH)
 	@# Compile once, or every test process would at the same time.
 	$(BIN)/python -c "import socd; socd.PackEstimator(socd.load_profile('samsung-30t'))"
 	@# Many tests wait on a daemon or a broker, so there are more workers than cores.
@@ -20,10 +25,10 @@ lint: .venv/dev.stamp
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-test-slow: .venv/dev.stamp
+test-slow: .venv/dev.stamp $(BLUETOOTH)
 	$(BIN)/pytest -m slow
 
-test-gateway test-aarch64: test-%: .venv/dev.stamp
+test-gateway test-aarch64 test-container: test-%: .venv/dev.stamp
 	tests/emulated/$*.sh
 
 speed: .venv/dev.stamp
@@ -34,6 +39,11 @@ ninety-days: .venv/dev.stamp
 
 paper profiles: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.$@ --data $(DATA)
+
+.venv-bluetooth/stamp: pyproject.toml
+	$(NEWER_PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --no-compile --editable '.[bluetooth]'
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -49,7 +49,7 @@ class TopicMapping(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True
     age: Readings = None
     # The longest usual time between messages.
     period_s: Annotated[float, Meta(gt=0, le=3600)] | None = None
-    # How long a current that is not sent again stays true, while other messages come.
+    # How long a reading that is not sent again stays true, while other messages come.
     hold_s: Annotated[float, Meta(ge=0)] | None = None
     # A shell pattern for what comes before the topics. With it, a shorter prefix will do.
     root: str | None = None
@@ -64,6 +64,7 @@ class TopicMapping(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True
 
 
 QUANTITIES = tuple(name for name, kind in TopicMapping.__annotations__.items() if kind == Readings)
+MEASURED = tuple(name for name in QUANTITIES if name not in ("capacity", "status", "age"))
 
 
 def preset_names() -> list[str]:
@@ -91,11 +92,12 @@ def _read(path: Path) -> TopicMapping:
 
 
 def _check(mapping: TopicMapping) -> None:
-    measured = [name for name in QUANTITIES if name not in ("status", "age", "capacity")]
-    if not any(map(mapping.readings, measured)):
-        raise InputError(f"topics maps no reading: give some of {', '.join(measured)}")
+    if not any(map(mapping.readings, MEASURED)):
+        raise InputError(f"topics maps no reading: give some of {', '.join(MEASURED)}")
     if mapping.discharge_current and not mapping.current:
         raise InputError("topics.discharge_current is taken from topics.current: give that too")
+    if bool(mapping.lowest_cell) != bool(mapping.highest_cell):
+        raise InputError("topics.lowest_cell and topics.highest_cell go together: give both")
     for quantity in QUANTITIES:
         for reading in mapping.readings(quantity):
             if fault := _fault(quantity, reading):
@@ -106,6 +108,8 @@ def _fault(quantity: str, reading: Reading) -> str | None:
     topic, numbers = reading.topic, (reading.topic + reading.path).count("{n}")
     if set(topic) & set("+#") or not topic.isprintable():
         return "is no single topic: write it in full, with {n} for a cell's number"
+    if not topic or topic.startswith("/"):
+        return "must name what follows the prefix and its /: shorten the prefix if need be"
     if numbers and quantity not in ("cells", "temperature"):
         return "cannot take {n}, which is for cells and temperature"
     if numbers > 1 or "{n}" in reading.path.rpartition(".")[0]:

@@ -17,6 +17,10 @@ __all__ = ["REJECT_REASONS", "SourceConfig", "check_links", "open_source"]
 def open_source(config: SourceConfig) -> Source:
     """Check the settings and build the source. A link is opened only once samples are read."""
     config.check()
+    if config.bluetooth:
+        from socd_drivers.bluetooth.source import BluetoothSource
+
+        return BluetoothSource(config)
     if not config.replay:
         return LiveSource(config)
     path = Path(config.replay)

@@ -10,23 +10,29 @@ import msgspec
 from socd_drivers import tomlfile
 from socd_drivers.errors import InputError
 from socd_drivers.logs.options import DEFAULT_OPTIONS, LogOptions
+from socd_drivers.mqtt.mapping import TopicMapping
 from socd_drivers.protocols.catalogue import DEFAULT_PROTOCOLS, PROTOCOLS, Protocol, find_protocol
 from socd_drivers.protocols.codec import Options
 from socd_drivers.protocols.dbc.mapping import SignalMapping
 
 Quantity = Literal["current", "cells", "pack_voltage", "temperature", "bms_soc", "bms_capacity"]
+LINKS = ("replay", "serial", "can", "from_mqtt", "bluetooth")
 _POSITIVE = ("speed", "baud", "bitrate", "period_s", "voltage_step_v")
+_PROTOCOL_SETTINGS = ("address", "dbc", "mapping", "voltage_step_v", "clock")
 _KINDS_TAKING = {
     "speed": ("replay",),
     "log": ("replay",),
     "baud": ("serial",),
     "bitrate": ("can",),
+    "password_file": ("from_mqtt", "bluetooth"),
+    **dict.fromkeys(("topics", "username", "ca_file", "cert_file", "key_file"), ("from_mqtt",)),
+    **dict.fromkeys(_PROTOCOL_SETTINGS, ("replay", "serial", "can")),
 }
-_PROTOCOL_SETTINGS = ("address", "dbc", "mapping", "voltage_step_v", "clock")
+_PATHS = ("replay", "dbc", "mapping", "topics", "password_file", "ca_file", "cert_file", "key_file")
 
 
 class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
-    """Exactly one of `replay`, `serial` and `can` is needed. `open_source` checks the rest."""
+    """Exactly one of `LINKS` is needed. `open_source` checks the rest."""
 
     # For logs and metrics. The default is the protocol's name, or "replay".
     name: str | None = None
@@ -40,6 +46,16 @@ class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_o
     # INTERFACE:CHANNEL, as python-can names them.
     can: str | None = None
     bitrate: int | None = None
+    # mqtt://HOST:PORT/PREFIX, its login, and a table of topics or the path of a TOML file of one.
+    from_mqtt: str | None = None
+    username: str | None = None
+    password_file: str | None = None
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+    topics: str | TopicMapping | None = None
+    # A BMS's Bluetooth address or name.
+    bluetooth: str | None = None
     protocol: str | None = None
     address: int | None = None
     dbc: str | None = None
@@ -55,7 +71,7 @@ class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_o
 
     def relative_to(self, folder: Path) -> Self:
         """Take relative file paths from `folder`, as those in a configuration file are meant."""
-        paths = {key: getattr(self, key) for key in ("replay", "dbc", "mapping")}
+        paths = {key: getattr(self, key) for key in _PATHS}
         moved = {
             key: str(folder / Path(path).expanduser())
             for key, path in paths.items()
@@ -65,10 +81,13 @@ class SourceConfig(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_o
 
     def check(self) -> None:
         """Refuse settings that contradict each other, or that would have no effect."""
-        kinds = [kind for kind in ("replay", "serial", "can") if getattr(self, kind)]
+        kinds = [kind for kind in LINKS if getattr(self, kind)]
         if len(kinds) != 1:
             found = f", not {' and '.join(kinds)}" if kinds else ""
-            raise InputError(f"a source needs exactly one of replay, serial and can{found}")
+            raise InputError(
+                f"a source needs exactly one of replay, serial and can, "
+                f"or else from_mqtt or bluetooth{found}"
+            )
         for key in _POSITIVE:
             value = getattr(self, key)
             if value is not None and not (value > 0 and (key == "speed" or math.isfinite(value))):
