@@ -8,6 +8,8 @@ PATH=/usr/sbin:/usr/bin:/sbin:/bin
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 prefix=/opt/socd
 config=/etc/socd/socd.toml
+# On Python 3.11 this extra is empty.
+extras="[bluetooth]"
 pip_flags=(--quiet --disable-pip-version-check --no-cache-dir --prefer-binary)
 
 usage() {
@@ -36,6 +38,7 @@ read_arguments() {
     2:--wheels)
         [ -d "$2" ] || refuse "--wheels: $2 is not a directory"
         pip_flags+=(--no-index --find-links "$2")
+        compgen -G "$2/aiobmsble-*" >/dev/null || extras=
         ;;
     *) refuse "unknown arguments '$*'; see --help" ;;
     esac
@@ -57,7 +60,7 @@ check_system() {
 build_release() {
     echo "Building $1"
     python3 -m venv "$1"
-    "$1/bin/pip" install "${pip_flags[@]}" "$checkout"
+    "$1/bin/pip" install "${pip_flags[@]}" "$checkout$extras"
     "$1/bin/socd" --version
     # Kept with the release, so that going back restores its units too.
     install -D -m 644 -t "$1/systemd" "$checkout"/systemd/*.service

@@ -13,6 +13,7 @@ from socd.daemon.config import Config, LogLevel, read_config
 from socd.daemon.overrides import override
 from socd.filters.catalogue import DEFAULT_FILTER, FILTERS
 from socd_drivers.logs.options import DEFAULT_OPTIONS, LogOptions
+from socd_drivers.mqtt.mapping import preset_names
 from socd_drivers.protocols.catalogue import PROTOCOLS
 
 _BUS = "INTERFACE:CHANNEL"
@@ -21,7 +22,14 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--speed": {"type": float, "help": "Replay this many times faster; inf does not wait."},
     "--serial": {"metavar": "PORT", "help": "Read a serial port or a pyserial URL."},
     "--can": {"metavar": _BUS, "help": "Read a CAN bus, such as socketcan:can0."},
-    "--protocol": {"metavar": "NAME", "help": f"The device's protocol: {', '.join(PROTOCOLS)}."},
+    "--from-mqtt": {"metavar": "URL", "help": "Read what is published at mqtt://HOST:PORT/PREFIX."},
+    "--bluetooth": {"metavar": "ADDRESS", "help": "Read the BMS with this address or name."},
+    "--protocol": {
+        "metavar": "NAME",
+        "help": f"The device's protocol: {', '.join(PROTOCOLS)}. "
+        f"With --from-mqtt: {', '.join(preset_names())}.",
+    },
+    "--topics": {"metavar": "FILE", "help": "Which topics of --from-mqtt hold the readings."},
     "--baud": {"type": int, "help": "The serial rate, if it is not the protocol's usual one."},
     "--bitrate": {"type": int, "help": "The CAN rate, for adapters that must be told."},
     "--address": {"type": int, "help": "The BMS's address, for protocols that have one."},

@@ -52,8 +52,8 @@ class PackConfig(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
         check_name("pack", name)
         if not self.sources:
             raise InputError(
-                f"pack {name} has no source: give --replay, --serial or --can, "
-                "or a [[pack.source]] table in a file given with -c"
+                f"pack {name} has no source: give --replay, --serial or --can, --from-mqtt or "
+                "--bluetooth, or a [[pack.source]] table in a file given with -c"
             )
         if not self.cell:
             raise InputError(

@@ -10,8 +10,7 @@ from socd.outputs.settings import HttpSettings, MqttSettings
 from socd_drivers.errors import InputError
 from socd_drivers.sources import SourceConfig
 from socd_drivers.sources.capture import capture_format
-
-_LINKS = ("replay", "serial", "can")
+from socd_drivers.sources.config import LINKS
 
 
 def override(config: Config, flags: dict[str, Any]) -> Config:
@@ -57,7 +56,7 @@ def _override_packs(packs: tuple[PackConfig, ...], flags: dict[str, Any]) -> tup
 def _override_sources(
     sources: tuple[SourceConfig, ...], flags: dict[str, Any]
 ) -> tuple[SourceConfig, ...]:
-    if any(link in flags for link in _LINKS):
+    if any(link in flags for link in LINKS):
         base = _still_valid(sources[0], flags) if len(sources) == 1 else SourceConfig()
         return (replace(base, **flags),)
     if flags and len(sources) > 1:
@@ -68,9 +67,9 @@ def _override_sources(
 
 def _still_valid(source: SourceConfig, flags: dict[str, Any]) -> SourceConfig:
     """What the file's source still has to say once a flag has named another link."""
-    if any(getattr(source, link) for link in _LINKS if link in flags):
+    if any(getattr(source, link) for link in LINKS if link in flags):
         return source
-    if not any(getattr(source, link) for link in _LINKS):
+    if not any(getattr(source, link) for link in LINKS):
         return source
     if source.can and "replay" in flags and capture_format(Path(flags["replay"])):
         return replace(source, can=None, bitrate=None, period_s=None)

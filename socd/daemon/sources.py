@@ -27,6 +27,10 @@ def open_sources(config: Config, pack: PackConfig) -> list[Source]:
 
 
 def _open(config: Config, pack: PackConfig, settings: SourceConfig) -> Source:
+    if settings.from_mqtt:
+        from socd.daemon.mqtt_source import MqttSource
+
+        return MqttSource(settings)
     files = recording_files(Path(settings.replay), pack.name) if settings.replay else []
     if not files:
         return open_source(settings)
