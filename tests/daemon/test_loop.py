@@ -117,3 +117,11 @@ def test_a_long_gap_is_an_outage_unless_it_is_the_source_s_rate(by_hand, period_
         before = [step(Sample(n * period_s, -0.3)) for n in range(6)][-1]
         after = step(Sample(5 * period_s + 200, -0.3))
     assert before.soc - after.soc == pytest.approx(counted * 0.1 * 200 / 3600, abs=2e-4)
+
+
+def test_rows_with_a_repeated_time_are_counted_as_that(replay, tmp_path, caplog):
+    log = resting_log(tmp_path / "rest.csv")
+    header, *rows = log.read_text().splitlines()
+    log.write_text("\n".join([header, *rows[:20], *[rows[19]] * 3, *rows[20:], ""]))
+    replay(log)
+    assert "(repeated_time): 3" in caplog.text and "malformed" not in caplog.text

@@ -8,6 +8,7 @@ import pytest
 from socd.daemon.config import Config, RecordConfig
 from socd.daemon.recording import recorder
 from socd.daemon.recording.files import RotatingFiles
+from socd.daemon.recording.lines import decode_sample, encode_row
 from socd_drivers.errors import InputError
 from socd_drivers.sample import Sample
 from tests.support.broker import wait_until
@@ -126,3 +127,9 @@ def test_mistakes_are_refused(by_hand, replay, folder, tmp_path):
     files_in(folder)[0].write_text('{"socd_recording":2,"settings":"new"}\n')
     with pytest.raises(InputError, match="newer release"):
         replay(folder)
+
+
+def test_a_row_keeps_the_bms_s_capacity_and_the_extreme_cells():
+    sample = Sample(1.0, 2.0, bms_capacity_ah=280.0, lowest_cell_v=3.2, highest_cell_v=3.3)
+    read = decode_sample(encode_row(sample, 30.0), None)
+    assert (read.bms_capacity_ah, read.lowest_cell_v, read.highest_cell_v) == (280.0, 3.2, 3.3)

@@ -58,7 +58,11 @@ def encode_row(sample: Sample, max_gap_s: float) -> bytes:
         max_gap_s,
     )
     cells = np.asarray(sample.cell_voltages_v, np.float64).tolist()
-    return msgspec.json.encode([*map(_scalar, scalars), int(sample.first_cell), cells]) + b"\n"
+    row = [*map(_scalar, scalars), int(sample.first_cell), cells]
+    rarer = (sample.bms_capacity_ah, sample.lowest_cell_v, sample.highest_cell_v)
+    if any(value is not None for value in rarer):
+        row += map(_scalar, rarer)
+    return msgspec.json.encode(row) + b"\n"
 
 
 def decode_sample(line: bytes, header: Header | None) -> RecordedSample:
@@ -74,6 +78,9 @@ def decode_sample(line: bytes, header: Header | None) -> RecordedSample:
         row.bms_soc,
         row.max_gap_s,
         header,
+        bms_capacity_ah=row.bms_capacity_ah,
+        lowest_cell_v=row.lowest_cell_v,
+        highest_cell_v=row.highest_cell_v,
     )
 
 
