@@ -44,7 +44,7 @@ class Gatherer:
         self._bms_soc: float | None = None
         self._capacity_ah: float | None = None
         self._cells: dict[int, float] = {}
-        self._has_temperature = False
+        self._has_temperature = self._first_cell_dead = False
 
     def advance(self, now_s: float) -> None:
         self.now_s = now_s
@@ -77,8 +77,10 @@ class Gatherer:
             if not self._cells:
                 self._voltage_came()
             self._cells[index] = voltage_v
-        elif 0 <= index < self.cell_count:
-            self.rejected["marked_invalid"] += 1
+        else:
+            self._first_cell_dead |= index == 0
+            if 0 <= index < self.cell_count:
+                self.rejected["marked_invalid"] += 1
 
     def cells(self, first: int, voltages_v: Iterable[float]) -> None:
         for index, voltage_v in enumerate(voltages_v, first):
@@ -123,6 +125,9 @@ class Gatherer:
             cells = self._cells
             first, last = (min(cells), max(cells)) if cells else (0, -1)
             self.cell_count = max(self.cell_count, last + 1)
+            # A pack whose cells are all dead must not pass for one that sends none.
+            if self._first_cell_dead and not cells and self._extremes_s == -math.inf:
+                last = 0
             lowest_v, highest_v = self._take_extremes()
             self._ready.append(
                 Sample(

@@ -98,8 +98,9 @@ class LineDevice(Device[bytes]):
     def broadcast(self, sample: Sample) -> list[bytes]:
         values = {key: getattr(sample, key) for key in _SCALARS}
         fields = [f"{key}={value:.4f}" for key, value in values.items() if value is not None]
-        cells = ("" if math.isnan(v) else f"{v:.4f}" for v in sample.cell_voltages_v)
-        body = " ".join([*fields, "voltage_v=" + ",".join(cells)]).encode()
+        if cells := ["" if math.isnan(v) else f"{v:.4f}" for v in sample.cell_voltages_v]:
+            fields.append("voltage_v=" + ",".join(cells))
+        body = " ".join(fields).encode()
         return [b"$" + body + b"*" + _checksum(body) + b"\r\n"]
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from socd_drivers.protocols.catalogue import PROTOCOLS
 from socd_drivers.protocols.codec import REJECT_REASONS, Frame
 from socd_drivers.sample import MAX_CELLS, Sample
-from tests.support.codecs import converse, decoder_for, device_for
+from tests.support.codecs import converse, decoder_for, device_for, millivolts
 
 SERIAL = [name for name, protocol in PROTOCOLS.items() if protocol.link == "serial"]
 CAN = [name for name in PROTOCOLS if name not in SERIAL]
@@ -116,6 +116,12 @@ def test_a_cell_that_turns_into_a_marker_is_counted_and_left_out(name, marker_v)
     samples = pair.run(2, replace(SAMPLE, cell_voltages_v=(3.301, marker_v, *CELLS_V[2:])))
     assert list(cells_of(samples)) == [0, 2, 3, 4, 5, 6]
     assert pair.decoder.rejected["marked_invalid"] > 0
+
+
+@pytest.mark.parametrize("name", sorted(set(PROTOCOLS) - WITHOUT_CELLS))
+def test_cells_that_are_dead_from_the_start_leave_a_trace(name):
+    (sample,) = Pair(name).run(1, replace(SAMPLE, cell_voltages_v=(0.0,) * 4))
+    assert (sample.first_cell, millivolts(sample)) == (0, [None])
 
 
 @pytest.mark.parametrize("name", sorted(set(PROTOCOLS) - {"orion"}))
