@@ -104,6 +104,7 @@ def test_the_service_s_file_is_checked_against_the_service_s_state(
     [
         ("bms-capacity=280", "the BMS says 280 Ah, but the rating is 3 Ah"),
         ("cell-3=0", "no reading from cell 3 of 5"),
+        ("cells=0", "no reading from cell 1, 2, 3, 4, 5"),
     ],
 )
 def test_what_a_jbd_board_gives_away_fails(check, tmp_path, fault, words):
