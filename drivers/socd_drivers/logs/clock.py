@@ -292,7 +292,8 @@ def _guess_unit(
             return symbol
     # Days since 1900 in a spreadsheet, or since year 0 in MATLAB, between 1995 and 2065.
     # Seconds may be of that size too, but would then come faster than a battery is logged.
-    longest_step_s = 3600 if "date" in candidate.header.lower() else 300
+    whole_seconds = np.nanmax(np.abs((numbers * DAY_S + 0.5) % 1 - 0.5), initial=0) < 0.01
+    longest_step_s = 3600 if whole_seconds or "date" in candidate.header.lower() else 300
     in_range = 35e3 < size < 60e3 or 729e3 < size < 754e3
     is_fine = (np.abs(numbers - numbers.round(3)) > 1e-7).mean() > 0.5
     return "d" if in_range and is_fine and step * DAY_S <= longest_step_s + 1 else None

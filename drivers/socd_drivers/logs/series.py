@@ -24,6 +24,7 @@ from socd_drivers.logs.units import UNITS, Unit, find_unit
 
 # The roles that a gathered reading may have.
 GATHERED = (*READINGS, "soc")
+_EMPTY = ("", "null", "undefined", "nan", "-")
 # In a long table, these say what a value is: the columns' headers and their texts.
 _Key = tuple[tuple[str, str], ...]
 
@@ -119,7 +120,14 @@ class Gathering:
         for chunk in chunks:
             time_s = self._times(clock, chunk, in_order=not clock.newest_first)
             for index, reader in readers.items():
-                values = reader(chunk.column(index))
+                values = reader(column := chunk.column(index))
+                if isinstance(column, list):
+                    odd = [
+                        at
+                        for at in np.flatnonzero(np.isnan(values))
+                        if column[at].strip() not in _EMPTY
+                    ]
+                    self._report.note("a value that is no number", chunk.lines[odd])
                 rows = np.isfinite(time_s) & np.isfinite(values)
                 name = reader.with_unit(names[index])
                 self._pieces[name].append(self._hold(time_s[rows], values[rows]))

@@ -173,8 +173,11 @@ class Sheets:
                 f"--battery: there is no '{options.battery}' among {', '.join(series)}"
             )
         voltage = next(item for role in VOLTAGES for item in roles.candidates(role))
-        flow = [listed[roles.candidates(role)[0].index - 1] for role in roles.flow()]
-        held = Held(listed, flow, listed[voltage.index - 1])
+        flow = [roles.candidates(role)[0].header for role in roles.flow()]
+        for name in flow:
+            if count := np.isnan(series[name].values).sum():
+                self._report.warn(f"'{name}' was unavailable {count} time(s), which leaves gaps")
+        held = Held(listed, [series[name] for name in flow], series[voltage.header])
         zero_s = float(held.time_s[0]) if last.clock.counts_from_first else 0.0
         if self._report.origin_s is not None:
             self._report.origin_s += zero_s

@@ -73,7 +73,7 @@ def _sheets(data: bytes) -> dict[str, list[_Batch]]:
         raise InputError(f"it cannot be read as a workbook ({cause}): export it as CSV")
     if done.returncode:
         raise InputError(
-            "there is too little memory for this workbook, which needs about 90 bytes a cell: "
+            "there is too little memory for this workbook, which needs up to 90 bytes a cell: "
             "export it as CSV, which may have any length"
         )
     sheets: dict[str, list[_Batch]] = {}

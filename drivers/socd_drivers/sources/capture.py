@@ -166,7 +166,7 @@ class CaptureSource(ConfiguredSource):
             time_s = clock.mend(number * _UNTIMED_STEP_S if stamp_s is None else stamp_s)
             if time_s is not None:
                 first_s = time_s if first_s is None else first_s
-                yield time_s - first_s, frame
+                yield round(time_s - first_s, 6), frame
 
     def _heard(self) -> Iterator[Heard]:
         from socd_drivers.transports.can_bus import data_frame

@@ -18,7 +18,7 @@ _CANDUMP = re.compile(
 )
 # A time, then a frame or a comment, either with the number of its bus.
 _CRTD = re.compile(r"[ \t]*(\d+\.\d+) +\d*(?:[RT](11|29) +(\w+)|C[A-Z]{2}\b)(.*)")
-_SAVVYCAN = re.compile(r'(?i)\W*time ?stamp"?([,;\t])"?id\W+extended\W.*len\W+d[01]')
+_SAVVYCAN = re.compile(r'(?i)\W*time ?stamp[" ]*([,;\t])[" ]*id\W+extended\W.*len\W+d[01]')
 _ERROR_FLAG = 0x2000_0000
 
 
@@ -128,7 +128,7 @@ class _SavvyCan:
         time, identifier, extended = fields[:3]
         data = _data(fields[self._size_at + 1 :], int(fields[self._size_at]))
         # Whole numbers are microseconds. Other programs that write this format give seconds.
-        time_s = float(time) if "." in time else int(time) / 1e6
+        time_s = float(time) if re.fullmatch(r"\d+\.\d{6}", time) else int(time) / 1e6
         return Heard(time_s, Frame(int(identifier, 16), data, extended.lower() in ("true", "1")))
 
     def _fields(self, line: str) -> list[str]:

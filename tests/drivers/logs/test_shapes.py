@@ -79,6 +79,16 @@ def test_shape_gives_the_log(tmp_path, monkeypatch, shape, piece_bytes):
     assert log.time_s[0] in (0, 1.7e9)
 
 
+def test_a_damaged_value_in_a_sparse_table_is_counted(tmp_path):
+    _, report = read(tmp_path, SHAPES["sparse"].replace(",-2.5,", ",#REF!,", 1))
+    assert report.dropped == {"a value that is no number": 1}
+
+
+def test_serial_dates_may_be_minutes_apart(tmp_path):
+    log, _ = read(tmp_path, table(OWN | {"Time": 45400.25 + T / 288}))
+    np.testing.assert_allclose(log.time_s, 300 * T, atol=0.01)
+
+
 def test_an_icharger_log_has_no_header(tmp_path):
     fields = ["$1", 2, T * 1000, 1, 0, AMPS * 100, 12000, VOLTS * 1000, 0, 300, 0, VOLTS * 1000, 9]
     rows = table(dict(zip("abcdefghijklm", fields, strict=True)), ";").split("\n", 1)[1]
@@ -125,7 +135,8 @@ def test_no_value_holds_through_an_outage(tmp_path, away_s, marker, amps):
         "sensor.bank_current": (seconds, states),
         "sensor.bank_voltage": (seconds, 53 - T / 99),
     }
-    log, _ = read(tmp_path, history(readings))
+    log, report = read(tmp_path, history(readings))
+    assert ("unavailable 1 time" in str(report.warnings)) == bool(marker)
     assert np.diff(log.time_s).max() > 0.85 * away_s
     assert not np.isfinite(
         log.pack_voltage_v[(log.time_s > 500) & (log.time_s < away_s + 62)]
