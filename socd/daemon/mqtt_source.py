@@ -1,5 +1,6 @@
 """Read a battery from the broker to which another program publishes it."""
 
+import logging
 import re
 import time
 from collections.abc import Iterator, Sequence
@@ -20,6 +21,8 @@ from socd_drivers.sample import Sample
 from socd_drivers.sources import SourceConfig
 from socd_drivers.sources.base import ConfiguredSource
 from socd_drivers.transports.link import Backoff
+
+log = logging.getLogger(__name__)
 
 NAMES = Names(
     "from_mqtt (--from-mqtt)", "source.", "SOCD_FROM_MQTT_USERNAME", "SOCD_FROM_MQTT_PASSWORD"
@@ -122,18 +125,32 @@ class MqttSource(ConfiguredSource):
         decoder.restart()
         now_s = time.monotonic()
         overdue_s = now_s + _FIRST_SILENCE_PERIODS * self.period_s
-        stopping = False
-        while not stopping:
+        while not stop.is_set():
             wait_s = min(max(decoder.due_s - now_s, 0.0), _STOP_CHECK_S)
             messages = subscription.exchange(decoder.filters(), decoder.requests(now_s), wait_s)
-            now_s, stopping = time.monotonic(), stop.is_set()
+            now_s = time.monotonic()
             for message in messages:
+                if message:
+                    self._trace(message)
                 for sample in decoder.feed(message, now_s):
                     self.connected, self.problem = True, None
                     overdue_s = now_s + decoder.gap_s
                     yield sample
-            # `socd check` may stop sooner, and needs the cause too.
-            if decoder.fault or now_s > overdue_s or (stopping and not self.connected):
-                refusal = subscription.was_refused and "the login may not subscribe there"
-                cause = decoder.fault or refusal or decoder.explain_silence()
-                self.connected, self.problem = False, f"{self._place}: {cause}"
+            if decoder.fault or now_s > overdue_s:
+                self.connected, self.problem = False, self._explain(subscription)
+        # `socd check` may stop sooner than a slow publisher speaks.
+        if not self.connected and now_s <= overdue_s:
+            advice = "" if decoder.fault else ", or give it longer (--wait-s)"
+            self.problem = self._explain(subscription) + advice
+
+    def _explain(self, subscription: Subscription) -> str:
+        refusal = subscription.was_refused and "the login may not subscribe there"
+        return f"{self._place}: {self._decoder.fault or refusal or self._decoder.explain_silence()}"
+
+    def _trace(self, message: Message) -> None:
+        """Any payload but a reading's may be secret."""
+        if log.isEnabledFor(logging.DEBUG):
+            is_read = self._decoder.locator.places(message.topic)
+            log.debug(
+                "%s: %r %r", self.name, message.topic, message.payload[:200] if is_read else ""
+            )

@@ -1,4 +1,4 @@
-"""A home battery's measured log, as bridges would publish it, against `socd estimate`."""
+"""Hours and days of a publisher, through a broker and the installed daemon, on a faster clock."""
 
 import os
 import socket
@@ -10,10 +10,11 @@ import paho.mqtt.client as mqtt
 import pytest
 
 from tests.support.broker import Broker, needs_mosquitto
-from tests.support.daemon import Daemon
+from tests.support.daemon import CELL, Daemon
 from tests.support.publishers import Battery, Script
 
-FAST_CLOCK = Path(__file__).with_name("fast_clock")
+FAST_CLOCK = os.environ | {"PYTHONPATH": str(Path(__file__).with_name("fast_clock"))}
+AT_ONCE = "allow_anonymous true\nset_tcp_nodelay true"
 ROWS_BETWEEN_CHECKS = 60
 
 
@@ -62,6 +63,20 @@ def settled_soc(daemon):
 
 
 @needs_mosquitto
+def test_charge_is_counted_between_minutes_and_not_while_the_publisher_is_away(tmp_path):
+    config = tmp_path / "socd.toml"
+    config.write_text('[[pack]]\nseries = 4\ninitial_soc = 0.8\nsource = [{ use = ["current"] }]')
+    with Broker(tmp_path, AT_ONCE) as broker:
+        publisher = Lockstep(broker, "batmon")
+        source = ["-c", config, "--from-mqtt", publisher.url, "--protocol", "batmon"]
+        with Daemon(*source, *CELL, "--capacity-ah", 100, env=FAST_CLOCK) as daemon:
+            for minute in (*range(7), *range(60, 67)):
+                publisher.publish(60.0 * minute, Battery(current_a=-50.0))
+            daemon.wait_for_metric("samples_total", lambda count: count == 14)
+            assert settled_soc(daemon) == pytest.approx(0.8 - 12 / 60 * 0.5, abs=0.004)
+
+
+@needs_mosquitto
 @pytest.mark.slow
 @pytest.mark.timeout(7200)
 @pytest.mark.parametrize("name", ["batmon", "venus"])
@@ -71,10 +86,10 @@ def test_twelve_days_stay_within_half_a_point(socd, measured, tmp_path, name):
     expected = np.genfromtxt(tmp_path / "soc.csv", delimiter=",", names=True, usecols=(0, 1))["soc"]
     rows = np.loadtxt(log, delimiter=",", skiprows=1).tolist()
     differences = []
-    with Broker(tmp_path, "allow_anonymous true\nset_tcp_nodelay true") as broker:
+    with Broker(tmp_path, AT_ONCE) as broker:
         publisher = Lockstep(broker, name)
         source = ["--from-mqtt", publisher.url, "--protocol", name]
-        with Daemon(*source, *rating, env=os.environ | {"PYTHONPATH": str(FAST_CLOCK)}) as daemon:
+        with Daemon(*source, *rating, env=FAST_CLOCK) as daemon:
             for row, (time_s, current_a, temperature_c, *cells_v, bms_soc, _) in enumerate(rows):
                 battery = Battery(current_a, cells_v, temperature_c, 100 * bms_soc, 560)
                 publisher.publish(time_s, battery)
