@@ -7,7 +7,7 @@ from typing import Any
 
 from socd_drivers.mqtt.mapping import Reading
 
-MAX_BYTES = 1 << 17
+_MAX_BYTES = 1 << 17
 _NO_READING = ("", "none", "null", "unknown", "unavailable")
 _DOWN = ("offline", "off", "false", "no", "0", "0.0", *_NO_READING)
 _ABSENT = object()
@@ -47,9 +47,10 @@ def says_down(payload: bytes, reading: Reading) -> bool | None:
 
 
 def _text(payload: bytes) -> str:
-    if len(payload) > MAX_BYTES:
+    if len(payload) > _MAX_BYTES:
         raise ValueError("too long")
-    return payload.decode("utf-8-sig").strip(" \t\r\n\0")
+    # A name in another encoding must not cost the readings beside it.
+    return payload.decode("utf-8-sig", "replace").strip(" \t\r\n\0")
 
 
 def _parse(payload: bytes) -> Any:

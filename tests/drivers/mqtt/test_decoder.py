@@ -220,6 +220,7 @@ def test_a_silent_venus_is_asked_for_everything_twice_a_minute():
         ({"topic": "mv/{n}", "first": 0, "scale": 0.001}, {"mv/0": 3301, "mv/1": 3302}),
         ("cell{n}/value", {"cell01/value": "3.301", "cell02/value": " 3.302\r\n"}),
         ("cells", {"cells": "3.301,3.302,0"}),
+        ({"topic": "all", "path": "v"}, {"all": b'{"name": "K\xfcche", "v": [3.301, 3.302]}'}),
         ("cells", {"cells": "[3.301, 3.302, null]"}),
         ({"topic": "all", "path": "a.1.v"}, {"all": '{"a": [0, {"v": ["3.301", 3.302]}]}'}),
         ({"topic": "all", "path": "cell{n}"}, {"all": '\ufeff{"cell02": 3.302, "cell01": 3.301}'}),
