@@ -13,6 +13,7 @@ from socd_drivers.logs.table import CHUNK_VALUES, Chunk
 _SLOWEST_POLL_S = 330.0
 # If no sensor at all has changed for so long, the logger was down. Hourly means must fit in.
 _MAX_SILENCE_S = 7500.0
+_FILL_S = 600.0
 
 
 class Held:
@@ -23,7 +24,7 @@ class Held:
 
     def __init__(self, series: Sequence[Series], flow: Sequence[Series], voltage: Series) -> None:
         self._series = series
-        self._poll_s = _poll_s([*flow, voltage])
+        self._poll_s = _poll_s(flow, voltage)
         self._lasts_s = [_lasts_s(each) for each in series]
         rows = flow[0].time_s
         for other in flow[1:]:
@@ -36,7 +37,7 @@ class Held:
         has_flow = [np.isfinite(self._values(each, _lasts_s(each), rows)) for each in flow]
         self.time_s = rows[np.any(has_flow, axis=0)]
         # The current may have held through a silence, but no voltage is passed off as fresh.
-        self._stale = _silence_s(self.time_s + self._poll_s / 2, heard_s) > _MAX_SILENCE_S
+        self._stale = _in_outage(self.time_s + self._poll_s / 2, heard_s)
         self._flow = flow
 
     def chunks(self, zero_s: float) -> Iterator[Chunk]:
@@ -77,11 +78,15 @@ class Held:
         return np.union1d(rows, others[apart_s > self._poll_s / 2])
 
 
-def _poll_s(leads: Sequence[Series]) -> float:
-    """How often the logger looks, judged by the readings that follow each other closely."""
-    steps_s = [np.quantile(np.diff(each.time_s), 0.2) for each in leads if len(each.time_s) > 1]
-    poll_s = float(min(steps_s, default=np.inf))
-    return poll_s if poll_s <= _SLOWEST_POLL_S else 1.0
+def _poll_s(flow: Sequence[Series], voltage: Series) -> float:
+    """How often the logger looks, if the current shows a beat. Else a moment."""
+    steps_s = np.concatenate([np.diff(each.time_s) for each in flow])
+    beat_s = float(np.quantile(steps_s, 0.2)) if len(steps_s) else np.inf
+    on_beat = np.count_nonzero(np.abs(steps_s / beat_s - 1) < 0.25)
+    if beat_s > _SLOWEST_POLL_S or on_beat < max(len(steps_s) / 2, 2):
+        return min(beat_s / 4, 1.0)
+    faster_s = np.quantile(np.diff(voltage.time_s), 0.2) if len(voltage.time_s) > 1 else np.inf
+    return float(min(beat_s, faster_s))
 
 
 def _lasts_s(series: Series) -> Floats:
@@ -99,22 +104,19 @@ def _thinned(time_s: Floats) -> Floats:
     return time_s[np.diff(time_s // 60, prepend=-np.inf) > 0]
 
 
-def _silence_s(time_s: Floats, heard_s: Floats) -> Floats:
-    """How long the silence lasts in which each time lies."""
+def _in_outage(time_s: Floats, heard_s: Floats) -> Mask:
+    """Whether each time lies well inside a silence that is too long."""
     after = np.searchsorted(heard_s, time_s, "right")
-    return np.diff(heard_s, prepend=heard_s[0], append=heard_s[-1])[after] * (
-        time_s - heard_s[after - 1] > _SLOWEST_POLL_S
+    silence_s = np.diff(heard_s, prepend=heard_s[0], append=heard_s[-1])[after]
+    return np.asarray(
+        (silence_s > _MAX_SILENCE_S) & (time_s - heard_s[after - 1] > _SLOWEST_POLL_S)
     )
 
 
 def _fill(rows: Floats, heard_s: Floats) -> Floats:
-    """Times within long steps, which would else pass for gaps, where the logger was up."""
-    long = np.flatnonzero(np.diff(rows) > 2 * _SLOWEST_POLL_S)
-    lively = heard_s[:-1][np.diff(heard_s) <= _MAX_SILENCE_S]
-    # Bounded by the readings, however far apart the rows are.
-    step_s = 600
-    grid = np.unique((lively[:, None] // step_s + np.arange(_MAX_SILENCE_S // step_s + 2)).ravel())
-    grid *= step_s
-    step = np.clip(np.searchsorted(rows, grid) - 1, 0, max(len(rows) - 2, 0))
-    inside = np.isin(step, long) & (grid > rows[0]) & (grid < rows[-1])
-    return np.asarray(grid[inside & (_silence_s(grid, heard_s) <= _MAX_SILENCE_S)])
+    """Times within long steps, which would else pass for gaps, but for outages."""
+    reach = np.arange(_MAX_SILENCE_S // _FILL_S + 2)
+    grid = _FILL_S * np.unique(np.unique(heard_s // _FILL_S)[:, None] + reach)
+    grid = grid[(grid > rows[0]) & (grid < rows[-1])]
+    in_long_step = np.diff(rows)[np.searchsorted(rows, grid) - 1] > 2 * _SLOWEST_POLL_S
+    return np.asarray(grid[in_long_step & ~_in_outage(grid, heard_s)])

@@ -1,7 +1,7 @@
 """The tables of one or several files, each surveyed and in the shape of rows."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -22,15 +22,17 @@ from socd_drivers.logs.survey import Survey
 from socd_drivers.logs.table import (
     Chunk,
     Table,
+    has_columns,
     is_long,
     lacking,
-    named_columns,
     no_table_error,
 )
 from socd_drivers.logs.timeline import Timeline
 
 # Gives a file's format in words, and its tables.
 Opener = Callable[[Path, LogOptions], AbstractContextManager[tuple[str, list[Table]]]]
+# Every header fits these, so that a table needs only a time.
+_ANY_READINGS = {"current": "*", "voltage": "*"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,23 +103,15 @@ class Sheets:
 
     def _fragments(self, paths: Sequence[Path]) -> Iterator[tuple[Sheet, Path]]:
         """Tables that need have no more than a time."""
-        columns = self._options.columns
-        own = {role: wanted for role, wanted in columns.items() if role not in GATHERED}
-        anything = structs.replace(self._options, columns=own | {"current": "*", "voltage": "*"})
+        anything = _with_columns(self._options, _own_columns(self._options) | _ANY_READINGS)
         for path in paths:
-            with self._open(path, anything) as tables:
+            with ExitStack() as stack:
+                try:
+                    tables = stack.enter_context(self._open(path, self._options))
+                except InputError:
+                    tables = stack.enter_context(self._open(path, anything))
                 for table in tables:
-                    here = {
-                        role: wanted
-                        for role, wanted in columns.items()
-                        if role in own
-                        or wanted == NO_COLUMN
-                        or named_columns(wanted, table.headers)
-                    }
-                    options = structs.replace(self._options, columns=here)
-                    if not Roles(table.headers, options).candidates("battery"):
-                        options = structs.replace(options, battery=None)
-                    if sheet := self._surveyed(table, options):
+                    if sheet := self._surveyed(table, _as_far_as_they_fit(self._options, table)):
                         if len(sheet.clock.origins_s) > 1:
                             raise InputError(
                                 "its dates can be read in more than one order: "
@@ -131,8 +125,7 @@ class Sheets:
             self._report.warn(f"passed over a sheet with other columns; --part '{name}' reads it")
         chunks = table.chunks
         if is_long(table.headers, options):
-            own = {role: name for role, name in options.columns.items() if role not in GATHERED}
-            options = structs.replace(options, columns=own)
+            options = _with_columns(options, _own_columns(options))
         else:
             chunks = one_battery(chunks, Roles(table.headers, options))
         chunks = self._filled(chunks)
@@ -164,7 +157,7 @@ class Sheets:
         if last is None or not series:
             raise InputError("it has a header but no readings")
         headers = [last.table.headers[last.clock.columns[-1]], *series]
-        options = structs.replace(self._options, columns=columns | {"time": "1"})
+        options = _with_columns(self._options, columns | {"time": "1"})
         if lacking(headers, options):
             raise no_table_error([headers], options)
         roles, listed = Roles(headers, options), list(series.values())
@@ -198,3 +191,24 @@ class Sheets:
             of_step=False,
         )
         return Sheet(table, Survey(table, first, options), clock)
+
+
+def _with_columns(options: LogOptions, columns: dict[str, str]) -> LogOptions:
+    return structs.replace(options, columns=columns)
+
+
+def _own_columns(options: LogOptions) -> dict[str, str]:
+    """Those that a table must have itself, as they are not gathered from others."""
+    return {role: wanted for role, wanted in options.columns.items() if role not in GATHERED}
+
+
+def _as_far_as_they_fit(options: LogOptions, table: Table) -> LogOptions:
+    """The options without the readings and the battery that other files may hold."""
+    here = {
+        role: wanted
+        for role, wanted in options.columns.items()
+        if wanted == NO_COLUMN or has_columns(wanted, table.headers)
+    }
+    options = _with_columns(options, here | _own_columns(options))
+    has_batteries = Roles(table.headers, options).candidates("battery")
+    return options if has_batteries else structs.replace(options, battery=None)

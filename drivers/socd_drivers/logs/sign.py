@@ -163,7 +163,7 @@ class Response:
 
     def verdict(self) -> str | None:
         """The convention, if both the steps and the drift leave no doubt of it."""
-        if self._steps > 1:
+        if self._steps > 2:
             if self._against > 9 * self._with and self._drift_v < 0:
                 return INVERTED
             if self._with > 9 * self._against and self._drift_v > 0:

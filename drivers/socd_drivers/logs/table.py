@@ -83,6 +83,11 @@ def named_columns(wanted: str, headers: Sequence[str]) -> list[int]:
     ]
 
 
+def has_columns(wanted: str, headers: Sequence[str]) -> bool:
+    """Whether a user's header is there, or the first of a list of them."""
+    return bool(named_columns(wanted, headers) or named_columns(wanted.split(",")[0], headers))
+
+
 def _short_names(header: str) -> tuple[str, ...]:
     """Other rows add a unit after a header and a device before it. Users need repeat neither."""
     name = header.rsplit(" [", 1)[0] if header.endswith("]") else header
@@ -106,11 +111,7 @@ def lacking(headers: Sequence[str], options: LogOptions) -> list[str]:
         # Its readings are named in its rows.
         named = {role: named[role] for role in ("time", "name", "value") if role in named}
         given += ["current", "voltage"]
-    absent = {
-        role
-        for role, wanted in named.items()
-        if not (named_columns(wanted, headers) or named_columns(wanted.split(",")[0], headers))
-    }
+    absent = {role for role, wanted in named.items() if not has_columns(wanted, headers)}
     return sorted(absent.union(missing_roles(headers, given)), key=ROLES.index)
 
 

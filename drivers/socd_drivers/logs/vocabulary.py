@@ -106,7 +106,7 @@ NAMES_WITH_UNIT = {
 }
 _NOT_A_READING = (
     "charg|chg|control|max|min|range|ocv|ref|diff|step|circuit|mos|fet|pcb|board|cpu|mcu|set"
-    "|limit|target|delta|rise|rate|count|alarm|lowest|highest|starter|balanc"
+    "|limit|target|delta|rise|rate|count|alarm|lowest|highest|starter|balanc|motor|solar|grid"
 )
 # With these names, a unit in brackets is the last resort.
 NAMES_BY_UNIT = {
@@ -119,7 +119,7 @@ NAMES_BY_UNIT = {
 # These patterns are searched for in such leading words.
 OF_A_BATTERY = re.compile(r"\b(?:bat|akku|bank|pack|lifepo|lfp|hv\b)|bms|shunt|cell")
 OF_ANOTHER_DEVICE = re.compile(
-    r"\b(?:solar|pv\d*|mppt|panel|grid|mains|ac|l[123]|phase|load|inverter|charger|alternator"
+    r"solar|mppt|\b(?:pv|panel|grid|mains|ac|l[123]|phase|load|inverter|charger|alternator"
     r"|generator|input|output|in|out|supply|usb|plug|fan|ve)\b"
 )
 NOT_THE_READING = re.compile(

@@ -38,6 +38,7 @@ SHAPES = {
     "home-assistant": history({
         "sensor.shed_bms_charging_power": (T, 1), "sensor.shed_bms_current": (T, AMPS),
         "sensor.shed_bms_balancing_current": (T, 0.1), "sensor.solar_current": (T, 9),
+        "sensor.smartsolar_battery_current": (T, 9),
         "sensor.shed_bms_min_cell_voltage": (T, 3), "sensor.grid_voltage": (T, 230),
         "sensor.shed_bms_voltage": (T + 0.3, VOLTS), "switch.shed_bms_charging": (T, "on"),
         "sensor.kitchen_temperature": (T, 19), "sensor.shed_bms_power_tube_temperature": (T, 50),
@@ -112,6 +113,13 @@ def test_a_value_holds_until_it_changes(tmp_path):
     rows = np.searchsorted(seconds, log.time_s, "right") - 1
     np.testing.assert_array_equal([log.current_a, log.pack_voltage_v], [amps[rows], volts[rows]])
     assert reader.report.origin_s == np.datetime64("2024-03-04T23:59:00").astype(int)
+
+
+def test_changes_off_any_beat_hold_to_the_second(tmp_path):
+    seconds, amps = np.array([0, 100, 130, 400]), [-10, -20, 0, 5]
+    volts = (np.arange(0, 400, 60), 53)
+    log, _ = read(tmp_path, history({"bank_current": (seconds, amps), "bank_voltage": volts}))
+    assert charge_ah(log) == pytest.approx(-1600 / 3600, rel=0.01)
 
 
 def test_hourly_means_before_the_states_keep_their_charge(tmp_path):
@@ -216,9 +224,18 @@ def test_a_change_of_the_clock_is_undone(tmp_path, start, change_s, undone, orde
 
 def test_files_follow_each_other_by_their_dates(tmp_path):
     spans = {"b": slice(40, None), "a": slice(25), "c": slice(20, 40)}
-    reader = open_log([write(tmp_path, table(rows_of(OWN, s)), n) for n, s in spans.items()])
+    texts = {name: "Time,Operator\n" + table(rows_of(OWN, rows)) for name, rows in spans.items()}
+    reader = open_log([write(tmp_path, text, name) for name, text in texts.items()])
     assert_is_the_log(Log.join(list(reader.blocks())))
     assert reader.report.dropped == {"its time is covered by an earlier file": 5}
+
+
+def test_convert_takes_files_over_a_change_of_the_clock(socd, tmp_path):
+    columns = OWN | {"Time": dates("%F %T", "2023-10-29T02:59:00", T - 3600 * (T >= 60))}
+    early = write(tmp_path, table(rows_of(columns, slice(40))), "early")
+    late = table(rows_of(OWN | {"Time": dates("%F %T", "2023-10-29T03:59:00")}, slice(40, None)))
+    done = socd("convert", write(tmp_path, late, "late"), early)
+    np.testing.assert_array_equal(read(tmp_path, done.stdout)[0].time_s, T + 7200 * (T >= 80))
 
 
 def test_each_file_may_hold_one_reading(tmp_path):
