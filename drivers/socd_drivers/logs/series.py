@@ -85,7 +85,7 @@ class Gathering:
                     f"'{name}' has two values at most of its times: if they are of several "
                     "batteries, list the columns that tell them apart, as in --column name=A,B"
                 )
-            if np.isfinite(values).any():
+            if np.isfinite(values[last]).any():
                 found[name] = Series(time_s[last], values[last])
         return found
 
@@ -133,8 +133,13 @@ class Gathering:
                 self._pieces[name].append(self._hold(time_s[rows], values[rows]))
 
     def _add_long(self, survey: Survey, clock: Clock, chunks: Iterator[Chunk]) -> None:
-        value = survey.candidates("value")[0].index
-        tags = _tag_columns(survey, {value, *clock.columns})
+        values = [item.index for item in survey.candidates("value")[:1]]
+        tags = _tag_columns(survey, {*values, *clock.columns})
+        if not (values and tags):
+            raise InputError(
+                "it needs a column of names and one of values beside its time: "
+                "add --column name=HEADER --column value=HEADER"
+            )
         codes: dict[tuple[str, ...], int] = defaultdict(count().__next__)
         readers: dict[int, _Reader] = {}
         pieces: dict[int, list[tuple[Floats, Floats]]] = defaultdict(list)
@@ -146,7 +151,7 @@ class Gathering:
             if take_turns is None:
                 take_turns = int(np.count_nonzero(np.diff(row_codes))) > 2 * len(codes)
             time_s = self._times(clock, chunk, in_order=take_turns and not clock.newest_first)
-            column = chunk.column(value)
+            column = chunk.column(values[0])
             cells = np.array(column, object) if isinstance(column, list) else column
             for code in np.unique(row_codes[np.isfinite(time_s)]).tolist():
                 rows = (row_codes == code) & np.isfinite(time_s)

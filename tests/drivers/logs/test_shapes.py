@@ -172,6 +172,14 @@ def test_cells_and_the_gauge_of_one_of_two_batteries(tmp_path):
         np.testing.assert_allclose(log.bms_soc, 0.6)
 
 
+def test_the_columns_of_a_long_table_may_be_named(tmp_path):
+    text = long(lambda key, values: {"Wann": ISO, "Was": key, "Wert": values})
+    columns = {"time": "Wann", "name": "Was", "value": "Wert"}
+    assert_is_the_log(read(tmp_path, text, columns=columns)[0])
+    with pytest.raises(InputError, match="a column of names"):
+        read(tmp_path, text, columns=columns | {"name": "none"})
+
+
 def test_tags_tell_cells_and_batteries_apart(tmp_path):
     def series(field, values, **tags):
         return table(
