@@ -108,6 +108,8 @@ def _is_troubled(time_s: Floats, candidate: Candidate) -> bool:
 
 
 def _is_better(rival_s: Floats, time_s: Floats) -> bool:
+    rows = np.isfinite(rival_s) | np.isfinite(time_s)
+    rival_s, time_s = rival_s[rows], time_s[rows]
     if 4 * _rows_lost(rival_s) < _rows_lost(time_s):
         return True
     # Dates that repeat are still better than a step's time, which then gives their fractions.

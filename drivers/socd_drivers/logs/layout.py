@@ -1,5 +1,6 @@
 """Give each role its column and unit, or refuse where the file leaves that open."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import numpy as np
 from socd_drivers.errors import InputError
 from socd_drivers.logs.clock import Clock
 from socd_drivers.logs.currents import find_current
-from socd_drivers.logs.headers import AFTER_UNKNOWN
+from socd_drivers.logs.headers import AFTER_UNKNOWN, words
 from socd_drivers.logs.log import Floats
 from socd_drivers.logs.roles import Candidate
 from socd_drivers.logs.sign import state_directions
@@ -134,8 +135,11 @@ def _temperature(survey: Survey, warn: Warn) -> Channel | None:
     def guess(numbers: Floats) -> str | None:
         return "K" if 200 < typical(numbers) < 360 else None
 
-    ours = _of_the_battery(survey, "temperature")
-    ours.sort(key=lambda item: item.meaning.rank == AMBIENT_RANK)
+    def order(item: Candidate) -> tuple[bool, bool]:
+        coldest = re.search(r"low|\bmin", words(item.header))
+        return item.meaning.rank == AMBIENT_RANK, bool(coldest)
+
+    ours = sorted(_of_the_battery(survey, "temperature"), key=order)
     channels = list(_readable(survey, "temperature", guess, ours).values())
     if survey.is_named("temperature"):
         return channels[0] if channels else None

@@ -158,7 +158,7 @@ class PartReader:
             if sum(each.size_bytes for each in head) > _LOOK_AHEAD_BYTES:
                 break
         log = Log.join([rows.log for rows in head])
-        sound = np.isfinite(log.current_a)
+        sound = np.isfinite(log.time_s) & np.isfinite(log.current_a)
         log, spent_ah = log[sound], np.concatenate([rows.spent_ah for rows in head])[sound]
         if judging and (sign := judge_sign(log, spent_ah)) not in (None, AS_WRITTEN):
             self._signer.fixed = sign

@@ -97,6 +97,12 @@ def test_the_voltage_shows_that_discharging_is_positive(tmp_path):
     np.testing.assert_array_equal(kept.current_a, -AMPS)
 
 
+def test_totals_and_empty_rows_sway_neither_the_sign_nor_the_time(tmp_path):
+    columns = {"Date": dates("%F %H:%M"), "epoch": T + 1.7e9, "Amps": -AMPS, "Volts": VOLTS}
+    text = table(columns).replace("\n", "\n,,,\n") + "Total,,900,220\n"
+    assert_is_the_log(read(tmp_path, text)[0], temperature=False)
+
+
 def test_the_sign_is_judged_beyond_a_long_first_rest(tmp_path, monkeypatch):
     monkeypatch.setattr(formats, "PIECE_BYTES", 2**14)
     amps = np.append(np.zeros(5000), AMPS)

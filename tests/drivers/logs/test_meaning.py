@@ -73,6 +73,7 @@ def instead(name, columns):
         ("current_a", {"Charge Current": 50, "Discharge Current": 100, "Current": AMPS}),
         ("temperature_c", {"Motor Temp": 55, "Ambient Temp": 8, "Pack T1 C": DEGC}),
         ("temperature_c", {"Heatsink Temperature (C)": 41, "Highest battery temperature": DEGC}),
+        ("temperature_c", {"Lowest cell temp": 4, "Highest cell temp": DEGC}),
         ("temperature_c", {"Gearbox temp": 41, "bcell_maxTemp": DEGC}),
         ("current_a", {"currentMA": AMPS * 1000}),
         ("current_a", {"I/\ufffdA": AMPS * 1e6}),
