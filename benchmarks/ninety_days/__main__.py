@@ -10,11 +10,14 @@ from tqdm import tqdm
 from benchmarks.ninety_days import cells, service
 from benchmarks.ninety_days.cache import CACHE, lab_logs, service_days
 from benchmarks.ninety_days.plot import draw
-from benchmarks.ninety_days.score import SETTLING_DAYS, follow, report
+from benchmarks.ninety_days.score import HEADS, SETTLING_DAYS, follow, score
+from benchmarks.ninety_days.seasons import SEASONS
 from socd.model.profile import load_profile
 from socd.pack.estimator import PackEstimator
 from socd_drivers.errors import InputError
 from socd_drivers.sample import MAX_CELLS
+
+FITTED = "fitted"
 
 
 def fit_profile(cache: Path) -> Path:
@@ -26,45 +29,60 @@ def fit_profile(cache: Path) -> Path:
     return profile
 
 
+def reported(days: int, series: int) -> list[service.Scenario]:
+    """The runs of docs/field.md. Develop on other seeds."""
+    runs = [(seed, fade, "solar") for fade in service.FADE_MODES for seed in range(3)]
+    runs += [(0, "material", season) for season in SEASONS if season != "solar"]
+    return [service.Scenario(days, series, *run) for run in runs]
+
+
 @click.command(context_settings={"show_default": True})
+@click.option("--all", "every", is_flag=True, help="Both fades on three seeds, and each season.")
 @click.option("--days", type=click.IntRange(SETTLING_DAYS + 1, 365), default=service.SEASON_DAYS)
 @click.option("--cells", "series", type=click.IntRange(1, MAX_CELLS), default=16)
-@click.option("--seed", type=click.IntRange(0), default=0, help="Develop on any but the default.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="Develop on seeds from 3 up.")
 @click.option(
     "--fade",
     type=click.Choice(service.FADE_MODES),
     default=service.FADE_MODES[0],
     help="What the cells lose as they age.",
 )
-@click.option("--profile", help="Use this cell profile, by name or file, and skip socd fit.")
+@click.option("--season", type=click.Choice(list(SEASONS)), default="solar")
+@click.option("--profile", default="lfp", help=f"A name, a file, or `{FITTED}` to run socd fit.")
 @click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw the run here.")
 @click.option("--cache", type=click.Path(file_okay=False, path_type=Path), default=CACHE)
 def main(
+    every: bool,
     days: int,
     series: int,
     seed: int,
     fade: str,
-    profile: str | None,
+    season: str,
+    profile: str,
     plot: Path | None,
     cache: Path,
 ) -> None:
     """Score socd on a simulated LiFePO4 house battery. Exits with 1 if a bar is missed."""
     try:
-        cell = load_profile(profile or fit_profile(cache))
+        cell = load_profile(fit_profile(cache) if profile == FITTED else profile)
     except InputError as error:
         raise click.UsageError(str(error)) from error
-    readings = service_days(service.Scenario(days, series, seed, fade), cache)
-    estimator = PackEstimator(cell, series=series, capacity_ah=cells.RATED_AH)
-    progress = tqdm(readings, "Estimating", days, unit="day", disable=None)
-    trace = follow(estimator, progress)
-
-    title = f"Synthetic: {days} days, {series} LiFePO4 cells, seed {seed}, loss of {fade}"
-    table, misses = report(trace)
-    click.echo(f"{title}\n\n{table}\n")
-    click.echo(f"Missed: {', '.join(misses)}" if misses else "Every bar holds")
-    if plot:
-        draw(trace, title, plot)
-    sys.exit(1 if misses else 0)
+    runs = reported(days, series) if every else [service.Scenario(days, series, seed, fade, season)]
+    click.echo(f"Synthetic: {days} days, {series} LiFePO4 cells, as {cell.name}\n{'':26}{HEADS}")
+    missed = []
+    for run in runs:
+        estimator = PackEstimator(cell, series=series, capacity_ah=cells.RATED_AH)
+        readings = tqdm(service_days(run, cache), "Estimating", days, leave=False, disable=None)
+        trace, title = (
+            follow(estimator, readings),
+            f"{run.season}, {run.fade_mode}, seed {run.seed}",
+        )
+        click.echo(f"{title:26}{score(trace)}")
+        missed += [f"{bar} ({title})" for bar in score(trace).misses(run.season)]
+        if plot:
+            draw(trace, SEASONS[run.season].sensors.current_offset_a, f"Synthetic: {title}", plot)
+    click.echo(f"Missed: {'; '.join(missed)}" if missed else "Every bar holds")
+    sys.exit(1 if missed else 0)
 
 
 if __name__ == "__main__":

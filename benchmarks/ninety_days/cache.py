@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from types import ModuleType
 
-from benchmarks.ninety_days import cells, lab, materials, service
+from benchmarks.ninety_days import cells, lab, materials, seasons, service
 from socd.simulation import loads, sensors
 
 CACHE = Path(__file__).resolve().parents[2] / "build" / "ninety_days"
@@ -20,8 +20,8 @@ def lab_logs(cache: Path = CACHE) -> list[Path]:
 
 
 def service_days(scenario: service.Scenario, cache: Path = CACHE) -> Iterator[service.Day]:
-    name = f"{scenario.days}days-{scenario.cells}cells-seed{scenario.seed}-{scenario.fade_mode}"
-    code = [*CELL_CODE, sensors, service]
+    name = "{season}-{days}days-{cells}cells-seed{seed}-{fade_mode}".format(**vars(scenario))
+    code = [*CELL_CODE, sensors, seasons, service]
     return service.read_days(_cached(cache, name, code, partial(service.write_days, scenario)))
 
 

@@ -8,18 +8,24 @@ from matplotlib.figure import Figure
 
 from benchmarks.ninety_days.materials import Array
 from benchmarks.ninety_days.score import Trace
-from benchmarks.ninety_days.service import DAY_MINUTES, SENSORS
+from benchmarks.ninety_days.service import DAY_MINUTES
 
 SOCD, COUNTER, TRUTH = "tab:blue", "tab:orange", "black"
 
 
-def draw(trace: Trace, title: str, path: Path) -> None:
+def draw(trace: Trace, true_offset_a: float, title: str, path: Path) -> None:
     day = np.arange(1, len(trace.soc) + 1) / DAY_MINUTES
     figure = Figure(figsize=(12, 9), layout="constrained")
     figure.suptitle(title)
     soc, error, capacity, offset = figure.subplots(4, sharex=True, height_ratios=[3, 2, 2, 2])
 
-    soc.plot(day, 100 * trace.counted_soc, color=COUNTER, linewidth=0.8, label="charge counting")
+    soc.plot(
+        day,
+        100 * trace.counted_soc,
+        color=COUNTER,
+        linewidth=0.8,
+        label="a counter that resets at full",
+    )
     soc.plot(day, 100 * trace.true_soc, color=TRUTH, linewidth=0.8, label="truth")
     soc.plot(day, 100 * trace.soc, color=SOCD, linewidth=0.8, label="socd, with its 2-sigma band")
     soc.set(ylabel="Pack SOC, %", ylim=(0, 102))
@@ -29,7 +35,6 @@ def draw(trace: Trace, title: str, path: Path) -> None:
     error.set(ylabel="SOC error, points")
     _compare(capacity, day, trace.capacity_ah, trace.capacity_std_ah, trace.true_capacity_ah)
     capacity.set(ylabel="Capacity, Ah")
-    true_offset_a = SENSORS.current_offset_a
     _compare(offset, day, trace.current_offset_a, trace.current_offset_std_a, true_offset_a)
     offset.set(ylabel="Current offset, A", xlabel="Day", xlim=(0, day[-1]))
     figure.savefig(path, dpi=100)

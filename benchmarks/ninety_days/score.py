@@ -8,13 +8,14 @@ import numpy as np
 
 from benchmarks.ninety_days.cells import RATED_AH
 from benchmarks.ninety_days.materials import Array
-from benchmarks.ninety_days.service import DAY_MINUTES, SENSORS, Day
+from benchmarks.ninety_days.service import DAY_MINUTES, Day
 from socd.pack.estimator import PackEstimator
 from socd.simulation.loads import MINUTE_S
 
 SETTLING_DAYS = 7
-SOC_BAR_POINTS = 3.0
-CAPACITY_BAR_PERCENT = 3.0
+SOC_BAR_POINTS, BAND_BAR = 2.5, 0.85
+# A shunt monitor takes the pack for full above this mean voltage, under this current.
+FULL_V, TAIL_A = 3.39, 4.0
 ESTIMATES = (
     "soc",
     "soc_std",
@@ -42,17 +43,36 @@ class Trace:
 
 @dataclass(frozen=True)
 class Score:
+    """After the first week. Errors are in points, and bands are two deviations."""
+
     rmse_points: float
     worst_points: float
-    capacity_error_percent: float
+    in_band: float
+    band_points: float
+    counter_rmse_points: float
+    capacity_ah: float
+    capacity_band_ah: float
+    true_capacity_ah: float
 
-    def misses(self) -> list[str]:
-        """The bars that do not hold. A NaN holds none."""
+    def misses(self, season: str) -> list[str]:
+        """The bars that do not hold. A NaN holds none. Only the solar season bounds the error."""
         holds = {
-            "SOC RMSE": self.rmse_points <= SOC_BAR_POINTS,
-            "final capacity": abs(self.capacity_error_percent) <= CAPACITY_BAR_PERCENT,
+            "SOC RMSE": season != "solar" or self.rmse_points <= SOC_BAR_POINTS,
+            "SOC in band": self.in_band >= BAND_BAR,
+            "capacity in band": abs(self.capacity_ah - self.true_capacity_ah)
+            <= self.capacity_band_ah,
         }
         return [bar for bar, held in holds.items() if not held]
+
+    def __str__(self) -> str:
+        return (
+            f"{self.rmse_points:6.2f}{self.worst_points:7.1f}{self.in_band:9.0%}"
+            f"{self.band_points:6.1f}{self.counter_rmse_points:9.1f}"
+            f"{self.capacity_ah:8.1f} +- {self.capacity_band_ah:4.1f}{self.true_capacity_ah:7.1f}"
+        )
+
+
+HEADS = "  RMSE  worst  in band  band  counter    capacity, Ah   true"
 
 
 def follow(estimator: PackEstimator, days: Iterable[Day]) -> Trace:
@@ -64,58 +84,36 @@ def follow(estimator: PackEstimator, days: Iterable[Day]) -> Trace:
         for name in ESTIMATES:
             columns[name].append(estimates[name][minute_ends].copy())
         start_soc = columns["counted_soc"][-1][-1] if columns["counted_soc"] else day.true_soc[0]
-        columns["counted_soc"].append(count_charge(start_soc, day.current_a))
+        columns["counted_soc"].append(count_charge(start_soc, day.current_a, day.cell_voltages_v))
         columns["true_soc"].append(day.true_soc)
         columns["true_capacity_ah"].append(day.true_capacity_ah)
     return Trace(**{name: np.concatenate(parts) for name, parts in columns.items()})
 
 
-def count_charge(soc: float, current_a: Array) -> Array:
-    """A BMS's gauge, each minute. It counts against the rating, and stops at empty and at full."""
+def count_charge(soc: float, current_a: Array, voltages_v: Array) -> Array:
+    """A shunt monitor's gauge, each minute. It counts against the rating, and resets at full."""
+    mean_a = current_a.reshape(-1, MINUTE_S).mean(axis=1)
+    full = (voltages_v.reshape(len(mean_a), -1).mean(axis=1) > FULL_V) & (mean_a < TAIL_A)
     counted = []
-    for charge_ah in current_a.reshape(-1, MINUTE_S).sum(axis=1) / 3600:
-        soc = min(max(soc + charge_ah / RATED_AH, 0.0), 1.0)
+    for minute_a, reset in zip(mean_a, full, strict=True):
+        soc = 1.0 if reset else min(max(soc + minute_a / 60 / RATED_AH, 0.0), 1.0)
         counted.append(soc)
     return np.array(counted)
 
 
-def score(trace: Trace, soc: Array, final_capacity_ah: float) -> Score:
-    error = _settled(soc - trace.true_soc)
+def score(trace: Trace) -> Score:
+    error, band = 100 * _settled(trace.soc - trace.true_soc), 200 * _settled(trace.soc_std)
+    counted = 100 * _settled(trace.counted_soc - trace.true_soc)
     return Score(
-        rmse_points=100 * float(np.sqrt(np.mean(error**2))),
-        worst_points=100 * float(np.abs(error).max()),
-        capacity_error_percent=100 * (final_capacity_ah / trace.true_capacity_ah[-1] - 1),
+        rmse_points=float(np.sqrt(np.mean(error**2))),
+        worst_points=float(np.abs(error).max()),
+        in_band=float(np.mean(np.abs(error) <= band)),
+        band_points=float(np.median(band)),
+        counter_rmse_points=float(np.sqrt(np.mean(counted**2))),
+        capacity_ah=trace.capacity_ah[-1],
+        capacity_band_ah=2 * trace.capacity_std_ah[-1],
+        true_capacity_ah=trace.true_capacity_ah[-1],
     )
-
-
-def report(trace: Trace) -> tuple[str, list[str]]:
-    """The table of results, and the bars that socd missed."""
-    socd = score(trace, trace.soc, trace.capacity_ah[-1])
-    counter = score(trace, trace.counted_soc, RATED_AH)
-    coverage = np.mean(_settled(np.abs(trace.soc - trace.true_soc) <= 2 * trace.soc_std))
-    lines = [
-        f"{f'After day {SETTLING_DAYS}':26}{'socd':>8}{'counting':>10}{'bar':>6}",
-        _row("SOC RMSE, points", socd.rmse_points, counter.rmse_points, SOC_BAR_POINTS),
-        _row("Worst SOC error, points", socd.worst_points, counter.worst_points),
-        _row(
-            "Final capacity error, %",
-            socd.capacity_error_percent,
-            counter.capacity_error_percent,
-            CAPACITY_BAR_PERCENT,
-        ),
-        "",
-        f"Final capacity: {trace.capacity_ah[-1]:.1f} +- {trace.capacity_std_ah[-1]:.1f} Ah"
-        f" (true {trace.true_capacity_ah[-1]:.1f}, at the start {trace.true_capacity_ah[0]:.1f})",
-        f"Final offset: {trace.current_offset_a[-1]:.3f} +- {trace.current_offset_std_a[-1]:.3f} A"
-        f" (true {SENSORS.current_offset_a:.3f}, outside the dead band)",
-        f"The 2-sigma band holds the truth {coverage:.0%} of the time,"
-        f" and averages +-{200 * _settled(trace.soc_std).mean():.1f} points",
-    ]
-    return "\n".join(lines), socd.misses()
-
-
-def _row(label: str, socd: float, counter: float, bar: float | None = None) -> str:
-    return f"{label:26}{socd:8.2f}{counter:10.2f}" + (f"{bar:6g}" if bar else "")
 
 
 def _settled(per_minute: np.ndarray) -> np.ndarray:

@@ -9,24 +9,16 @@ from tqdm import trange
 
 from benchmarks.ninety_days.cells import RATED_AH, Cells
 from benchmarks.ninety_days.materials import GRAPHITE, Array
+from benchmarks.ninety_days.seasons import SEASONS, Moment, Season
 from socd.simulation.loads import DAY_S, MINUTE_S, SolarLoad
-from socd.simulation.sensors import Sensors
 
 DAY_MINUTES = DAY_S // MINUTE_S
 # Ageing and the season go at the same pace however many days are run.
 SEASON_DAYS = 90
-FADE = 0.10
 FADE_MODES = ("material", "lithium")
-CONTACT_GROWTH = 0.30
+# Contact resistance grows by this many times the share of capacity that is lost.
+CONTACT_GROWTH = 3.0
 SELF_DISCHARGE = 0.03
-SENSORS = Sensors(
-    current_offset_a=RATED_AH / 200,
-    current_noise_a=0.05,
-    dead_band_a=0.3,
-    current_step_a=0.1,
-    voltage_noise_v=0.0005,
-    voltage_step_v=0.001,
-)
 CHANNEL_ERROR_V = 0.002
 
 
@@ -36,6 +28,7 @@ class Scenario:
     cells: int
     seed: int
     fade_mode: str
+    season: str = "solar"
 
 
 @dataclass(frozen=True)
@@ -51,27 +44,27 @@ class Day:
 
 
 class Ageing:
-    """Takes FADE off each cell in SEASON_DAYS, give or take a tenth of that.
+    """Takes `fade` off each cell in SEASON_DAYS, give or take a tenth of that.
 
     "material" loses pieces of both electrodes with their lithium, which shrinks the whole voltage
     curve. "lithium" loses only lithium, which cuts the top off the curve and leaves the rest.
     """
 
-    def __init__(self, cells: Cells, mode: str, rng: np.random.Generator) -> None:
+    def __init__(self, cells: Cells, mode: str, fade: float, rng: np.random.Generator) -> None:
         state = self._state = cells.state
         minutes = SEASON_DAYS * DAY_MINUTES
         pace = rng.uniform(0.9, 1.1, len(state)) / minutes
         capacity_ah_m2 = cells.capacity_ah() / state["area_m2"]
         leak_ah_m2 = SELF_DISCHARGE * capacity_ah_m2 * rng.uniform(0.7, 1.3, len(state)) / minutes
         self._per_minute = {
-            "contact_ohm_m2": CONTACT_GROWTH * pace * state["contact_ohm_m2"],
+            "contact_ohm_m2": CONTACT_GROWTH * fade * pace * state["contact_ohm_m2"],
             "x": -leak_ah_m2 / GRAPHITE.capacity_ah,
         }
         if mode == "material":
-            self._per_minute["area_m2"] = -FADE * pace * state["area_m2"]
+            self._per_minute["area_m2"] = -fade * pace * state["area_m2"]
         else:
-            self._per_minute["lithium_ah_m2"] = -FADE * pace * capacity_ah_m2
-            self._per_minute["x"] -= FADE * pace * capacity_ah_m2 / GRAPHITE.capacity_ah
+            self._per_minute["lithium_ah_m2"] = -fade * pace * capacity_ah_m2
+            self._per_minute["x"] -= fade * pace * capacity_ah_m2 / GRAPHITE.capacity_ah
 
     def pass_minute(self) -> None:
         for name, change in self._per_minute.items():
@@ -87,11 +80,12 @@ def _uneven_cells(count: int, rng: np.random.Generator) -> Cells:
     return cells
 
 
-def _shed_c(minute: Array, weather_c: Array) -> Array:
-    """From 23 degC down to 15 over the season, with warm afternoons and the days' own weather."""
+def _shed_c(season: Season, minute: Array, weather_c: Array) -> Array:
+    """The season's course, with warm afternoons and the days' own weather."""
     day = minute / DAY_MINUTES
     hour = SolarLoad.START_HOUR + 24 * day
-    season_c = 19 + 4 * np.cos(np.pi * day / SEASON_DAYS)
+    first_c, last_c = season.shed_c
+    season_c = last_c + (first_c - last_c) * (1 + np.cos(np.pi * day / SEASON_DAYS)) / 2
     daily_c = 4 * np.cos(2 * np.pi * (hour - 15) / 24)
     shed_c: Array = season_c + daily_c + np.interp(day, np.arange(len(weather_c)), weather_c)
     return shed_c
@@ -100,29 +94,32 @@ def _shed_c(minute: Array, weather_c: Array) -> Array:
 def write_days(scenario: Scenario, folder: Path) -> None:
     pack_rng, load_rng, shed_rng, sensor_rng = np.random.default_rng(scenario.seed).spawn(4)
     cells = _uneven_cells(scenario.cells, pack_rng)
-    ageing = Ageing(cells, scenario.fade_mode, pack_rng)
+    season = SEASONS[scenario.season]
+    ageing = Ageing(cells, scenario.fade_mode, season.fade, pack_rng)
     channel_error_v = pack_rng.normal(0.0, CHANNEL_ERROR_V, scenario.cells)
     place_c = pack_rng.uniform(-1.5, 1.5, scenario.cells)
     weather_c = shed_rng.normal(0.0, 2.0, scenario.days + 1)
-    load = SolarLoad(load_rng)
+    use, sensors = season.use(SolarLoad(load_rng)), season.sensors
+    last_v = np.full(scenario.cells, 3.3)
 
     for day in trange(scenario.days, desc="Simulating", unit="day", disable=None):
-        shed_c = _shed_c(day * DAY_MINUTES + np.arange(float(DAY_MINUTES)), weather_c)
+        shed_c = _shed_c(season, day * DAY_MINUTES + np.arange(float(DAY_MINUTES)), weather_c)
         current_a = np.empty((DAY_MINUTES, MINUTE_S))
         voltages_v = np.empty((DAY_MINUTES, MINUTE_S, scenario.cells))
         probe_c = np.empty(DAY_MINUTES)
         truth = np.empty((DAY_MINUTES, 2))
         soc, _ = cells.pack()
         for minute in range(DAY_MINUTES):
-            current_a[minute] = RATED_AH * load.next_minute(soc)
+            current_a[minute] = RATED_AH * use(Moment(day + minute / DAY_MINUTES, soc, last_v))
             voltages_v[minute] = cells.run(current_a[minute], shed_c[minute] + place_c)
+            last_v = voltages_v[minute, -1]
             ageing.pass_minute()
             probe_c[minute] = cells.state["temperature_c"][0]
             soc, _ = truth[minute] = cells.pack()
-        read_v = SENSORS.read_voltages(voltages_v.reshape(DAY_S, -1) + channel_error_v, sensor_rng)
+        read_v = sensors.read_voltages(voltages_v.reshape(DAY_S, -1) + channel_error_v, sensor_rng)
         np.savez(
             folder / f"day{day:04d}.npz",
-            current_a=SENSORS.read_current(current_a.ravel(), sensor_rng),
+            current_a=sensors.read_current(current_a.ravel(), sensor_rng),
             voltages_mv=np.rint(1000 * read_v).astype(np.int16),
             probe_c=probe_c.round(1),
             truth=truth,

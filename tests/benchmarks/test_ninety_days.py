@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.ninety_days.cache import service_days
-from benchmarks.ninety_days.score import Trace, count_charge, report
+from benchmarks.ninety_days.score import Trace, count_charge, score
 from benchmarks.ninety_days.service import DAY_MINUTES, Scenario
 
 MINUTES = 9 * DAY_MINUTES
@@ -15,27 +15,32 @@ MINUTES = 9 * DAY_MINUTES
 
 def perfect():
     soc, capacity_ah = np.full(MINUTES, 0.5), np.full(MINUTES, 90.0)
-    small = np.full(MINUTES, 0.01)
-    return Trace(soc, capacity_ah, soc, soc, small, capacity_ah, small, small, small)
+    small, one = np.full(MINUTES, 0.02), np.ones(MINUTES)
+    return Trace(soc, capacity_ah, soc, soc, small, capacity_ah, one, small, small)
 
 
 @pytest.mark.parametrize(
     ("changes", "misses"),
     [
-        ({"soc": np.full(MINUTES, 0.529), "capacity_ah": np.full(MINUTES, 92.6)}, []),
+        ({"soc": np.full(MINUTES, 0.524), "capacity_ah": np.full(MINUTES, 91.9)}, []),
         ({"soc": np.repeat([0.9, 0.5], [7 * DAY_MINUTES, 2 * DAY_MINUTES])}, []),
-        ({"soc": np.full(MINUTES, 0.469)}, ["SOC RMSE"]),
+        ({"soc": np.full(MINUTES, 0.474)}, ["SOC RMSE"]),
+        ({"soc": np.full(MINUTES, 0.52), "soc_std": np.full(MINUTES, 0.009)}, ["SOC in band"]),
         ({"soc": np.append(np.full(MINUTES - 1, 0.5), np.nan)}, ["SOC RMSE"]),
-        ({"capacity_ah": np.full(MINUTES, 87.2)}, ["final capacity"]),
+        ({"capacity_ah": np.full(MINUTES, 87.9)}, ["capacity in band"]),
     ],
 )
 def test_the_bars(changes, misses):
-    assert report(replace(perfect(), **changes))[1] == misses
+    assert score(replace(perfect(), **changes)).misses("solar") == misses
 
 
-def test_the_counter_forgets_charge_beyond_full():
-    counted = count_charge(0.9, np.repeat([50.0, -50.0], 3600))
+def test_the_counter_forgets_charge_beyond_full_and_resets_there():
+    plateau_v, full_v = np.full((7200, 2), 3.3), np.full((7200, 2), 3.45)
+    counted = count_charge(0.9, np.repeat([50.0, -50.0], 3600), plateau_v)
     assert counted[[59, -1]] == pytest.approx([1.0, 0.5])
+    assert count_charge(0.5, np.repeat([20.0, 1.0], 3600), full_v)[[59, 60]] == pytest.approx(
+        [0.7, 1]
+    )
 
 
 def test_a_short_run_is_the_start_of_a_long_one_and_its_sensor_drifts(tmp_path):
