@@ -32,7 +32,7 @@ def _cache_folder() -> str | None:
     # Its limits are compiled in.
     digest.update(Path(sample.__file__).read_bytes())
     for folder in ("model", "filters", "pack"):
-        for source in sorted((package / folder).glob("*.py")):
+        for source in sorted((package / folder).rglob("*.py")):
             digest.update(source.read_bytes())
     homes: tuple[str | Path | None, ...] = (
         os.environ.get("NUMBA_CACHE_DIR"),
@@ -54,7 +54,7 @@ def _cache_folder() -> str | None:
 
 def compiled(function: F) -> F:
     """Compile a function that only compiled code calls."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
     # numba would compile it anew for each constant that it is passed.
     resolve = dispatcher.get_call_template

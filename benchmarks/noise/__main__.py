@@ -1,11 +1,12 @@
 """Search for default noise settings: python -m benchmarks.noise CELL --data FOLDER.
 
-It starts from the shipped profile's settings and prints what it found. samsung-30t stands
-for the sloping set in socd/model/settings.py, and a123-26650 for the flat one.
+It starts from the shipped profile's settings and prints what it found. samsung-30t stands for the
+sloping set in socd/model/settings.py, and a123-26650 for the flat one; lfp and nmc hold their own.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import click
@@ -13,11 +14,12 @@ import cma
 import numpy as np
 from msgspec.structs import replace
 
+from benchmarks.noise import lives
 from benchmarks.noise.entries import FOLDS, Entry, entries_for
 from socd.calibration.evaluate.trial import run_trial
 from socd.calibration.evaluate.workers import usable_cores
 from socd.filters.catalogue import DEFAULT_FILTER
-from socd.model.profile import load_profile
+from socd.model.profile import CHEMISTRIES, load_profile
 from socd.model.settings import Noise
 
 # No log here shows how fast these drift, a voltage out of step, or a curve that wear has changed.
@@ -25,9 +27,9 @@ UNSEARCHED = ("offset_walk_c", "resistance_walk", "soc_walk", "step_ratio", "wea
 # These follow from what socd must put up with in other people's cells and sensors.
 REQUIRED = ("level_v", "resistance_ratio", "offset_c")
 KEYS = [key for key in Noise.__struct_fields__ if key not in UNSEARCHED + REQUIRED]
-FIRST_STEP, POPULATION = 0.3, 12
+FIRST_STEP, POPULATION = 0.4, 12
 # On the squared logarithm of each change, so that a setting that hardly matters stays put.
-RELUCTANCE = 0.01
+RELUCTANCE = 0.005
 
 
 def mean_loss(entries: Sequence[Entry], noise: Noise) -> float:
@@ -41,36 +43,41 @@ def mean_loss(entries: Sequence[Entry], noise: Noise) -> float:
     return float(np.average(losses, weights=[entry.weight for entry in entries]))
 
 
-def scaled(noise: Noise, logarithms: np.ndarray) -> Noise:
-    values = np.exp(logarithms) * [getattr(noise, key) for key in KEYS]
-    return replace(noise, **{k: float(f"{v:.2g}") for k, v in zip(KEYS, values, strict=True)})
+def scaled(noise: Noise, keys: Sequence[str], logarithms: np.ndarray) -> Noise:
+    values = np.exp(logarithms) * [getattr(noise, key) for key in keys]
+    return replace(noise, **{k: float(f"{v:.2g}") for k, v in zip(keys, values, strict=True)})
 
 
-def search(entries: Sequence[Entry], start: Noise, generations: int) -> Noise:
+def search(
+    loss: Callable[[Noise], float], start: Noise, keys: Sequence[str], generations: int
+) -> Noise:
     def cost(change: np.ndarray) -> float:
-        return mean_loss(entries, scaled(start, change)) + RELUCTANCE * float(change @ change)
+        return loss(scaled(start, keys, change)) + RELUCTANCE * float(change @ change)
 
     options = {"seed": 1, "popsize": POPULATION, "verbose": -9}
-    strategy = cma.CMAEvolutionStrategy(np.zeros(len(KEYS)), FIRST_STEP, options)
+    strategy = cma.CMAEvolutionStrategy(np.zeros(len(keys)), FIRST_STEP, options)
     for generation in range(generations):
         tried = strategy.ask()
         with ThreadPoolExecutor(usable_cores()) as pool:
             losses = list(pool.map(cost, tried))
         strategy.tell(tried, losses)
         click.echo(f"Generation {generation + 1}: median loss {np.median(losses):.3f}", err=True)
-    return scaled(start, strategy.mean)
+    return scaled(start, keys, strategy.mean)
 
 
 @click.command(help=__doc__)
-@click.argument("cell", type=click.Choice(list(FOLDS)))
+@click.argument("cell", type=click.Choice([*FOLDS, *CHEMISTRIES]))
 @click.option("--data", required=True, type=click.Path(exists=True, path_type=Path))
 @click.option("--generations", type=click.IntRange(1), default=20, show_default=True)
 def main(cell: str, data: Path, generations: int) -> None:
     profile = load_profile(cell)
-    entries = entries_for(cell, profile, data)
-    found = search(entries, profile.noise, generations)
-    click.echo(f"Loss: {mean_loss(entries, profile.noise):.3f} as shipped")
-    click.echo(f"Loss: {mean_loss(entries, found):.3f} with {found}")
+    if profile.generic:
+        loss, keys = lives.loss_for(profile, data), lives.KEYS
+    else:
+        loss, keys = partial(mean_loss, entries_for(cell, profile, data)), KEYS
+    found = search(loss, profile.noise, keys, generations)
+    click.echo(f"Loss: {loss(profile.noise):.3f} as shipped")
+    click.echo(f"Loss: {loss(found):.3f} with {found}")
 
 
 if __name__ == "__main__":

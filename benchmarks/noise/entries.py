@@ -1,6 +1,6 @@
 """What the settings are judged on: logs that the profile was not fitted to, and simulations.
 
-The logs that docs/accuracy.md scores on are never read here, nor is seed 0 of the ninety days.
+The logs that docs/accuracy.md scores on are never read here, nor the ninety days' seeds 0 to 2.
 """
 
 import itertools
@@ -30,7 +30,7 @@ LOWEST_SOC = 0.1
 # A start that is next to unknown.
 UNTOLD = Fault(name="untold", start_error=0.2, start_std=1.0)
 # The ninety days are thinned to one voltage in this many seconds.
-THINNED_S = 30
+THINNED_S = 60
 
 # For each fit, the logs that are kept from it, and those of them that are scored.
 FOLDS = {
@@ -153,16 +153,21 @@ def _thinned(day: service.Day) -> np.ndarray:
     return np.hstack([stretch, second]).reshape(-1, 5)
 
 
+def simulated_life(scenario: service.Scenario) -> Trial:
+    """One of the ninety days' cells, thinned, and scored after its first week."""
+    days = cache.service_days(scenario)
+    time_s, current_a, volts, temperature_c, soc = np.vstack([*map(_thinned, days)]).T
+    readings = (time_s, current_a, volts[:, None], temperature_c)
+    case = Case(scenario.season, "the simulator", cells.RATED_AH, math.inf, *readings, soc)
+    return Trial(case, Fault(name="untold", start_std=1.0, settle_s=score.SETTLING_DAYS * 86400))
+
+
 def _ninety_days() -> Iterator[Entry]:
     runs = [run for path in cache.lab_logs() if (run := make_run(path.name, read_log(path)))]
     profile, _ = identify(runs, "simulated")
-    fault = Fault(name="untold", start_std=1.0, settle_s=score.SETTLING_DAYS * 86400)
-    for seed in (1, 2):
-        days = cache.service_days(service.Scenario(service.SEASON_DAYS, 1, seed, "material"))
-        time_s, current_a, volts, temperature_c, soc = np.vstack([*map(_thinned, days)]).T
-        readings = (time_s, current_a, volts[:, None], temperature_c)
-        case = Case("ninety days", "the simulator", cells.RATED_AH, math.inf, *readings, soc)
-        yield Entry(profile, Trial(case, fault), 1.5, 3.0)
+    for seed in (3, 4):
+        trial = simulated_life(service.Scenario(service.SEASON_DAYS, 1, seed, "material"))
+        yield Entry(profile, trial, 1.5, 3.0)
 
 
 def entries_for(name: str, profile: CellProfile, data: Path) -> list[Entry]:

@@ -9,7 +9,6 @@ the loading. The gain is t / v.
 import math
 
 from socd.filters.catalogue import Criterion
-from socd.filters.state import N
 from socd.filters.weights import weight
 from socd.jit import compiled
 from socd.model.tables import Record
@@ -23,12 +22,13 @@ UNDERFLOW = 1e-200
 
 
 @compiled
-def entropy_map(config: Record, norm: float, prior: float, measured: float) -> float:
+def entropy_map(config: Record, size: int, norm: float, prior: float, measured: float) -> float:
     """One pass of Eq. 38, with Omega from Eq. 29 over the errors and their mirror images."""
     same, opposite = weight(config, prior - measured), weight(config, prior + measured)
     shared, cross = same + opposite, opposite - same
-    on_prior = shared + 2 * weight(config, 2 * prior) + 2 * (N - 1) * weight(config, prior)
-    on_measured = shared + 2 * weight(config, 2 * measured) + 2 * (N - 1) * weight(config, measured)
+    zeros = 2 * (size - 1)
+    on_prior = shared + 2 * weight(config, 2 * prior) + zeros * weight(config, prior)
+    on_measured = shared + 2 * weight(config, 2 * measured) + zeros * weight(config, measured)
     total = on_prior + 2 * norm * cross + norm**2 * on_measured
     return (cross + norm * on_measured) / total if total > UNDERFLOW else 0.0
 
@@ -42,8 +42,8 @@ def correntropy_map(config: Record, norm: float, prior: float, measured: float) 
 
 
 @compiled
-def solve_gain(config: Record, norm: float, innovation: float) -> float:
-    """Iterate the criterion's map to its fixed point."""
+def solve_gain(config: Record, size: int, norm: float, innovation: float) -> float:
+    """Iterate the criterion's map to its fixed point, for a filter of `size` states."""
     gain = norm / (1 + norm**2)
     if config.criterion == Criterion.SQUARES:
         return gain
@@ -54,7 +54,7 @@ def solve_gain(config: Record, norm: float, innovation: float) -> float:
     for _ in range(MAX_ITERATIONS):
         before, step = gain, gain * innovation
         if config.criterion == Criterion.ENTROPY:
-            gain = entropy_map(config, norm, -step, innovation - norm * step)
+            gain = entropy_map(config, size, norm, -step, innovation - norm * step)
         else:
             gain = correntropy_map(config, norm, -step, innovation - norm * step)
         if abs((gain - before) * innovation) < TOLERANCE:

@@ -1,98 +1,143 @@
-"""Operations on the covariance's square root."""
+"""Operations on a covariance's square root: upper triangular, with P = root' root.
+
+Noise on a state touches only the rows from its own on, so states that drift most come last.
+"""
 
 import math
 
-from socd.filters.state import N
+import numpy as np
+
 from socd.jit import compiled
 from socd.model.tables import Floats, Record
 
 # Keeps every pivot positive when a state is known exactly.
 _TINY = 1e-30
+# With an unsigned index no loop checks for a negative one, and it can use vector instructions.
+_index = np.uint64
+
+
+@compiled
+def clear(vector: Floats) -> None:
+    """Set every element to zero."""
+    for i in range(len(vector)):
+        vector[i] = 0.0
 
 
 @compiled
 def covariance(root: Floats, i: int, j: int) -> float:
-    """One element of root @ root.T."""
+    """One element of P."""
     total = 0.0
-    for k in range(N):
-        total += root[i, k] * root[j, k]
+    for k in range(min(i, j) + 1):
+        total += root[k, i] * root[k, j]
     return total
 
 
 @compiled
-def _eliminate(moved: Floats, noise: float, root: Floats, k: int) -> None:
-    norm = math.sqrt(covariance(moved, k, k) + noise**2 + _TINY)
-    inverse = 1 / (norm * (norm + noise))
-    root[k, k] = norm
-    for i in range(k + 1, N):
-        share = covariance(moved, i, k) * inverse
-        root[i, k], root[k, i] = share * (norm + noise), 0.0
-        for j in range(N):
-            moved[i, j] -= share * moved[k, j]
+def deviation(root: Floats, i: int) -> float:
+    """One state's standard deviation."""
+    return math.sqrt(covariance(root, i, i))
 
 
 @compiled
-def triangularise(moved: Floats, noise: Floats, root: Floats) -> None:
-    """root = Tria[moved, diag(noise)] (Eq. 16), by one Householder reflection a row."""
-    for k in range(N):
-        _eliminate(moved, noise[k], root, k)
+def project(root: Floats, jacobian: Floats, loading: Floats, first: int) -> float:
+    """Fill the loading S' H' of Eq. 26, and return the variance of H x. H is zero up to `first`."""
+    variance = 0.0
+    for k in range(len(root)):
+        total = 0.0
+        for i in range(_index(max(k, first)), _index(len(root))):
+            total += root[k, i] * jacobian[i]
+        loading[k] = total
+        variance += total**2
+    return variance
 
 
 @compiled
-def cholesky(moved: Floats, noise: Floats, root: Floats) -> None:
-    """The same factor by way of the full covariance, as filters without a square root do it."""
-    for i in range(N):
-        for j in range(i + 1):
-            rest = covariance(moved, i, j)
-            for k in range(j):
-                rest -= root[i, k] * root[j, k]
-            if j < i:
-                root[i, j], root[j, i] = rest / root[j, j], 0.0
-            else:
-                root[i, i] = math.sqrt(max(rest, 0.0) + noise[i] ** 2 + _TINY)
+def widen_along(root: Floats, noise: Floats, first: int) -> None:
+    """Tria[S, noise] (Eq. 16) by Givens rotations. `noise` is read from `first` on, and spent."""
+    for k in range(first, len(root)):
+        if noise[k] != 0:
+            norm = math.sqrt(root[k, k] ** 2 + noise[k] ** 2 + _TINY)
+            cosine, sine = root[k, k] / norm, noise[k] / norm
+            for i in range(_index(k), _index(len(root))):
+                root[k, i], noise[i] = (
+                    cosine * root[k, i] + sine * noise[i],
+                    cosine * noise[i] - sine * root[k, i],
+                )
 
 
 @compiled
-def widen(cell: Record, scratch: Record) -> None:
-    """Add the independent deviations in `scratch.noise`."""
-    for i in range(N):
-        for j in range(N):
-            scratch.moved[i, j] = cell.root[i, j]
-    triangularise(scratch.moved, scratch.noise, cell.root)
+def widen(root: Floats, index: int, std: float, scratch: Floats) -> None:
+    """Add independent noise to one state."""
+    for i in range(index, len(root)):
+        scratch[i] = 0.0
+    scratch[index] = std
+    widen_along(root, scratch, index)
+
+
+@compiled
+def fade(x: Floats, root: Floats, index: int, kept: float, std: float, scratch: Floats) -> None:
+    """Renew a passing error of deviation `std`, of which this share is kept."""
+    # Numbers that fade for ever would reach the range in which arithmetic is very slow.
+    x[index] *= kept * (abs(x[index]) > _TINY)
+    for k in range(index + 1):
+        root[k, index] *= kept * (abs(root[k, index]) > _TINY)
+    widen(root, index, std * math.sqrt(1 - kept**2), scratch)
+
+
+@compiled
+def couple(x: Floats, root: Floats, index: int, source: int, share: float) -> None:
+    """Add a share of an earlier state to a later one (Eqs. 12-17, which are linear here)."""
+    x[index] += share * x[source]
+    for k in range(source + 1):
+        root[k, index] += share * root[k, source]
 
 
 @compiled
 def correct(
-    cell: Record, loading: Floats, norm: float, gain: float, innovation: float, variance: float
+    x: Floats, root: Floats, loading: Floats, step: float, variance: float, scratch: Floats
 ) -> None:
-    """Eqs. 31 and 32, for a gain along `loading`, in units of the measurement's deviation.
+    """Eqs. 31 and 32: add `step` times P H', and narrow P as a reading of this variance would.
 
-    Such a gain changes the covariance in one direction only, so the Joseph form is a rank-one
-    change of the factor. The next time update makes it triangular again.
+    This is Carlson's update, which keeps the factor triangular.
     """
-    kept = math.sqrt((1 - gain * norm) ** 2 + gain**2 * variance)
-    step, shrink = gain * innovation / norm, (1 - kept) / norm**2
-    for i in range(N):
-        along = 0.0
-        for j in range(N):
-            along += cell.root[i, j] * loading[j]
-        cell.x[i] += step * along
-        for j in range(N):
-            cell.root[i, j] -= shrink * along * loading[j]
+    size = len(root)
+    for i in range(size):
+        scratch[i] = 0.0
+    for k in range(size - 1, -1, -1):
+        grown = variance + loading[k] ** 2
+        inverse = 1 / math.sqrt(variance * grown)
+        kept, share = variance * inverse, loading[k] * inverse
+        for i in range(_index(k), _index(size)):
+            before = root[k, i]
+            root[k, i] = kept * before - share * scratch[i]
+            scratch[i] += loading[k] * before
+        variance = grown
+    for i in range(size):
+        x[i] += step * scratch[i]
 
 
 @compiled
-def shift(cell: Record, index: int, value: float) -> None:
-    """Set one state, and move the others as far as they are correlated with it."""
-    share = (value - cell.x[index]) / covariance(cell.root, index, index)
-    for i in range(N):
-        cell.x[i] += share * covariance(cell.root, i, index)
-
-
-@compiled
-def observe(cell: Record, scratch: Record, index: int, value: float, std: float) -> None:
+def observe(
+    x: Floats, root: Floats, index: int, value: float, variance: float, scratch: Record
+) -> None:
     """A Kalman update on one state that was measured directly."""
-    for j in range(N):
-        scratch.loading[j] = cell.root[index, j] / std
-    norm = math.sqrt(covariance(cell.root, index, index)) / std
-    correct(cell, scratch.loading, norm, norm / (1 + norm**2), (value - cell.x[index]) / std, 1.0)
+    for k in range(len(root)):
+        scratch.loading[k] = root[k, index]
+    total = covariance(root, index, index) + variance
+    correct(x, root, scratch.loading, (value - x[index]) / total, variance, scratch.spare)
+
+
+@compiled
+def refactor(root: Floats, matrix: Floats) -> None:
+    """Form P and take its Cholesky factor, as the filters without a square root do each step."""
+    size = len(root)
+    for i in range(size):
+        for j in range(i, size):
+            matrix[i, j] = covariance(root, i, j)
+    for k in range(size):
+        pivot = math.sqrt(max(matrix[k, k], _TINY))
+        for i in range(k, size):
+            root[k, i] = matrix[k, i] / pivot if matrix[k, k] > _TINY else pivot * (i == k)
+        for i in range(k + 1, size):
+            for j in range(i, size):
+                matrix[i, j] -= root[k, i] * root[k, j]

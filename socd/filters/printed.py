@@ -1,14 +1,17 @@
-"""Eqs. 37 and 38 as the paper prints them, kept for comparison."""
+"""Eqs. 37 and 38 as the paper prints them, kept for comparison.
+
+They run over the paper's three states, whitened so that the voltage sees only the first.
+"""
 
 import math
 
 import numpy as np
 
 from socd.filters.criteria import MAX_ITERATIONS, TOLERANCE
-from socd.filters.state import N
 from socd.jit import compiled
-from socd.model.tables import Floats, Record
+from socd.model.tables import Record
 
+N = 3
 SINGULAR = 1e-12
 
 # Scratch space, over the N + 1 errors. Given only to this filter, so only it compiles this code.
@@ -92,30 +95,7 @@ def _iterate(config: Record, scratch: Record, innovation: float) -> bool:
 
 
 @compiled
-def correct_as_printed(
-    config: Record, cell: Record, loading: Floats, scratch: Record, innovation: float
-) -> bool:
-    """Update the cell, or return False and leave it alone if the system is singular."""
-    for i in range(N):
-        scratch.loading[i] = loading[i]
-    if not _iterate(config, scratch, innovation):
-        return False
-    # Eq. 32: with T = I - gain loading', the new covariance is S (T T' + gain gain') S'.
-    gain, inner = scratch.gain, scratch.system
-    length2 = 1.0
-    for i in range(N):
-        length2 += loading[i] ** 2
-    for i in range(N):
-        for j in range(i + 1):
-            rest = (i == j) + gain[i] * (length2 * gain[j] - loading[j]) - loading[i] * gain[j]
-            for k in range(j):
-                rest -= inner[i, k] * inner[j, k]
-            inner[i, j] = rest / inner[j, j] if j < i else math.sqrt(max(rest, SINGULAR))
-    for i in range(N):
-        for j in range(N):
-            cell.x[i] += cell.root[i, j] * gain[j] * innovation
-            total = 0.0
-            for k in range(j, N):
-                total += cell.root[i, k] * inner[k, j]
-            cell.root[i, j] = total
-    return True
+def printed_gain(config: Record, scratch: Record, norm: float, innovation: float) -> float:
+    """The gain along the axis that the voltage sees, or NaN if the system is singular."""
+    scratch.loading[0] = norm
+    return float(scratch.gain[0]) if _iterate(config, scratch, innovation) else math.nan

@@ -26,7 +26,6 @@ from socd.model.tables import (
 )
 
 HEATING_S = (20.0, 300.0)
-LOADED_C = 0.05
 ACTIVITY_S = 1500.0
 
 LOAD = np.dtype(
@@ -69,7 +68,8 @@ def next_hysteresis(hysteresis: float, soc_change: float, span: float) -> float:
 
 
 @compiled
-def _locate(position: float, points: int) -> tuple[int, float]:
+def locate(position: float, points: int) -> tuple[int, float]:
+    """The interval of a table that holds this position, and how far along it that is."""
     position = min(max(position, 0.0), points - 1.0)
     index = min(int(position), points - 2)
     return index, position - index
@@ -89,7 +89,7 @@ def advance_load(
     for k in range(2):
         load.heat_c2[k] += settled(dt_s, HEATING_S[k]) * (heat_c2 - load.heat_c2[k])
         core_c += model.heating_k[k] * load.heat_c2[k]
-    row, share = _locate((core_c - COLDEST_C) / DEGREES_PER_ROW, ROWS)
+    row, share = locate((core_c - COLDEST_C) / DEGREES_PER_ROW, ROWS)
     load.row, load.row_share, load.surface_lead = row, share, 0.0
     least = 0.0
     if load.guessed_s > 0:
@@ -122,14 +122,14 @@ def _bilinear(table: Floats, load: Record, index: int, share: float) -> float:
 @compiled
 def look_up(table: Floats, load: Record, soc: float) -> float:
     """Interpolate a table over temperature and surface SOC."""
-    index, share = _locate((soc + load.surface_lead) / SOC_STEP, SOC_POINTS)
+    index, share = locate((soc + load.surface_lead) / SOC_STEP, SOC_POINTS)
     return _bilinear(table, load, index, share)
 
 
 @compiled
 def rest_v(model: Record, load: Record, soc: float, hysteresis: float) -> float:
     """The OCV at the surface SOC, with hysteresis."""
-    index, share = _locate((soc + load.surface_lead - LOWEST_SOC) / OCV_STEP, OCV_POINTS)
+    index, share = locate((soc + load.surface_lead - LOWEST_SOC) / OCV_STEP, OCV_POINTS)
     gap_v = look_up(model.hysteresis_v, load, soc)
     return _bilinear(model.ocv_v, load, index, share) + hysteresis * gap_v
 
@@ -137,7 +137,7 @@ def rest_v(model: Record, load: Record, soc: float, hysteresis: float) -> float:
 @compiled
 def overpotential_v(model: Record, load: Record, soc: float) -> tuple[float, float]:
     """The sum of the branch voltages, and the sum of their sizes."""
-    index, share = _locate((soc + load.surface_lead) / SOC_STEP, SOC_POINTS)
+    index, share = locate((soc + load.surface_lead) / SOC_STEP, SOC_POINTS)
     table, row, warmth = model.volts_per_c, load.row, load.row_share
     total = size = 0.0
     for k in range(MAX_BRANCHES):
@@ -161,5 +161,5 @@ def cell_voltage_v(
 @compiled
 def stored_energy_v(model: Record, soc: float) -> float:
     """Watt-hours per amp-hour of capacity, from an arbitrary zero."""
-    index, share = _locate((soc - LOWEST_SOC) / OCV_STEP, OCV_POINTS)
+    index, share = locate((soc - LOWEST_SOC) / OCV_STEP, OCV_POINTS)
     return float((1 - share) * model.energy_v[index] + share * model.energy_v[index + 1])

@@ -6,13 +6,18 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
 
-from socd.model.settings import FILTER_NAMES, Kernel, Noise
+from socd.model.settings import FILTER_NAMES, Kernel, Noise, Prior
 from socd.model.toml_writer import write_toml
 from socd_drivers.errors import InputError
 from socd_drivers.tomlfile import check, read_toml
 
-FORMAT = 1
+# Format 2 adds `prior`. A profile without one is still written as format 1.
+FORMAT = 2
+CHEMISTRIES = ("lfp", "nmc")
+FLAT_V = 0.15
 MAX_BRANCHES = 12
 SHIPPED = Path(__file__).parent / "cells"
 
@@ -56,7 +61,7 @@ class Hysteresis(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 class CellProfile(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     """A cell's model, and the filter settings that suit it."""
 
-    format: int = FORMAT
+    format: int = 1
     name: str
     credit: str = ""
     capacity_ah: Positive
@@ -73,6 +78,12 @@ class CellProfile(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_on
     noise: Noise = Noise()
     # By filter name.
     kernel: dict[str, Kernel] = {}
+    prior: Prior | msgspec.UnsetType = msgspec.UNSET
+
+    @property
+    def generic(self) -> bool:
+        """Whether it describes a chemistry, and so needs to be told a capacity."""
+        return bool(self.prior and self.prior.generic)
 
     def __post_init__(self) -> None:
         for key, axis in (
@@ -91,6 +102,8 @@ class CellProfile(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_on
         for name in self.kernel:
             if name not in FILTER_NAMES:
                 raise ValueError(f"`kernel.{name}` names no filter: use {', '.join(FILTER_NAMES)}")
+        if self.prior and any(len(mode) != len(self.ocv.soc) for mode in self.prior.modes_v):
+            raise ValueError("each row of `prior.modes_v` needs one value for each of `ocv.soc`")
         if self.error_v is not None:
             self._check_shape("error_v", self.error_v, len(self.soc))
         if self.hysteresis:
@@ -114,6 +127,18 @@ def _rises(values: list[float]) -> bool:
     return all(a < b for a, b in itertools.pairwise(values))
 
 
+def is_flat(soc: ArrayLike, volts: ArrayLike) -> bool:
+    """Whether the middle of this OCV curve says little about SOC, as LiFePO4's does."""
+    low_v, high_v = np.interp((0.3, 0.8), np.asarray(soc, float), np.asarray(volts, float))
+    return bool(high_v - low_v < FLAT_V)
+
+
+def chemistry_of(profile: CellProfile) -> str:
+    """The one of CHEMISTRIES whose curve is shaped like this profile's."""
+    room = min(range(len(profile.temperature_c)), key=lambda k: abs(profile.temperature_c[k] - 25))
+    return "lfp" if is_flat(profile.ocv.soc, profile.ocv.voltage_v[room]) else "nmc"
+
+
 def shipped_names() -> list[str]:
     """The profiles that come with socd."""
     return sorted(path.stem for path in SHIPPED.glob("*.toml"))
@@ -131,10 +156,10 @@ def load_profile(name_or_path: str | Path) -> CellProfile:
     data = read_toml(path)
     version = next((value for key, value in data.items() if key.lower() == "format"), None)
     if version is None:
-        raise InputError(f"{path}: no `format` key; a cell profile begins with format = {FORMAT}")
-    if version not in (FORMAT, str(FORMAT)):
+        raise InputError(f"{path}: no `format` key; a cell profile begins with format = 1")
+    if str(version) not in map(str, range(1, FORMAT + 1)):
         raise InputError(
-            f"{path}: `format` is {version!r}, and this release reads format {FORMAT}; "
+            f"{path}: `format` is {version!r}, and this release reads up to format {FORMAT}; "
             "a profile from a newer release needs a newer socd"
         )
     return check(data, CellProfile, str(path))
@@ -142,4 +167,5 @@ def load_profile(name_or_path: str | Path) -> CellProfile:
 
 def save_profile(profile: CellProfile, path: str | Path) -> None:
     """Write a profile whole, or leave the old file as it was."""
-    write_toml(msgspec.to_builtins(profile), Path(path))
+    version = FORMAT if profile.prior else 1
+    write_toml(msgspec.to_builtins(profile) | {"format": version}, Path(path))

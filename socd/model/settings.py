@@ -5,6 +5,7 @@ from typing import Annotated
 import msgspec
 
 Level = Annotated[float, msgspec.Meta(gt=0, le=1e6)]
+Change = Annotated[float, msgspec.Meta(ge=-10, le=10)]
 Shape = Annotated[float, msgspec.Meta(ge=0.5, le=10)]
 Bandwidth = Annotated[float, msgspec.Meta(ge=1e-6, le=1e9)]
 
@@ -97,3 +98,30 @@ FLAT_CURVE_NOISE = Noise(
     # Lost lithium moves the graphite's steps by about half the loss, and lost material not at all.
     wear_shift=0.2,
 )
+
+
+class Prior(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """How far a cell in service may be from the profile, for good. The defaults suit a lab's."""
+
+    # The profile describes a chemistry and no one make, so its capacity means nothing.
+    generic: bool = False
+    # The usual cell's capacity over its rating, and the usual sensor's offset.
+    capacity: Annotated[float, msgspec.Meta(ge=0.3, le=1.5)] = 1.0
+    offset_c: Level = 0.0005
+    # The current that may flow while the sensor reads exactly zero.
+    hidden_c: Level = 0.0007
+    # The curve's error, and the SOC over which it is alike.
+    curve_v: Level = 0.001
+    curve_span: Level = 0.15
+    # Ways in which the whole curve differs between makes: rows like those of `ocv.voltage_v`.
+    modes_v: Annotated[list[list[Change]], msgspec.Meta(max_length=2)] = []
+    # How far along SOC full, empty and the features between may lie from the profile's.
+    top: Level = 0.002
+    bottom: Level = 0.001
+    bow: Level = 0.002
+    hysteresis_v: Level = 0.001
+    # Resistance that the profile's branches lack, and the surface's lead in SOC, each per C.
+    resistance_v: Level = 0.001
+    surface_lead: Level = 0.001
+    # The share of their likelihood by which hypotheses are weighed, as model errors repeat.
+    evidence: Annotated[float, msgspec.Meta(gt=0, le=1)] = 0.6

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from socd.model.profile import MAX_BRANCHES, REACH_C, CellProfile
+from socd.model.profile import MAX_BRANCHES, REACH_C, CellProfile, chemistry_of
 
 Floats: TypeAlias = NDArray[np.float64]
 # One element of a structured array, as compiled code sees it.
@@ -19,13 +19,14 @@ ROOM_C = 25.0
 # Resistance, and with it heat, typically falls by this share for each kelvin.
 ARRHENIUS_PER_K = 0.025
 COLDEST_C, DEGREES_PER_ROW, ROWS = -40.0, 5.0, 25
-LOWEST_SOC, OCV_STEP, OCV_POINTS = -0.05, 0.0025, 441
+LOWEST_SOC, OCV_STEP, OCV_POINTS = -0.05, 0.0025, 481
+HIGHEST_SOC = LOWEST_SOC + OCV_STEP * (OCV_POINTS - 1)
 SOC_STEP, SOC_POINTS = 0.0125, 81
 DEFAULT_ERROR_V = 0.01
 # Branches slower than this still hold the past when the current has changed.
 SLOW_S = 15.0
 MAX_CHILL = 4.0
-FLAT_V = 0.15
+ROOM_ROW = round((ROOM_C - COLDEST_C) / DEGREES_PER_ROW)
 
 MODEL = np.dtype(
     [
@@ -54,14 +55,8 @@ MODEL = np.dtype(
 )
 
 _TEMPERATURES = COLDEST_C + DEGREES_PER_ROW * np.arange(ROWS)
-_OCV_SOC = LOWEST_SOC + OCV_STEP * np.arange(OCV_POINTS)
+OCV_SOC = LOWEST_SOC + OCV_STEP * np.arange(OCV_POINTS)
 _SOC = SOC_STEP * np.arange(SOC_POINTS)
-
-
-def is_flat(soc: Floats, volts: Floats) -> bool:
-    """Whether the middle of this OCV curve says little about SOC, as LiFePO4's does."""
-    low_v, high_v = np.interp((0.3, 0.8), soc, volts)
-    return bool(high_v - low_v < FLAT_V)
 
 
 def _over_temperature(profile: CellProfile, table: Any) -> Floats:
@@ -76,18 +71,28 @@ def _resample(profile: CellProfile, table: Sequence[Sequence[float]]) -> Floats:
 
 def _extended(soc: list[float], volts: list[float]) -> Floats:
     """The OCV goes on along its end slopes: a flat end would hide an overshoot."""
-    below = np.minimum(_OCV_SOC - soc[0], 0) * (volts[1] - volts[0]) / (soc[1] - soc[0])
+    below = np.minimum(OCV_SOC - soc[0], 0) * (volts[1] - volts[0]) / (soc[1] - soc[0])
     rises = (volts[-1] - np.array(volts[:-1])) / (soc[-1] - np.array(soc[:-1]))
-    above = np.maximum(_OCV_SOC - soc[-1], 0) * rises.max()
-    return np.asarray(np.interp(_OCV_SOC, soc, volts) + below + above)
+    above = np.maximum(OCV_SOC - soc[-1], 0) * rises.max()
+    return np.asarray(np.interp(OCV_SOC, soc, volts) + below + above)
+
+
+def curves_v(profile: CellProfile) -> list[Floats]:
+    """The OCV at OCV_SOC, for each of the profile's temperatures."""
+    return [_extended(profile.ocv.soc, row) for row in profile.ocv.voltage_v]
+
+
+def room_curve_v(profile: CellProfile, soc: Floats) -> Floats:
+    """The profile's OCV at room temperature."""
+    room_v = _over_temperature(profile, curves_v(profile))[ROOM_ROW]
+    return np.asarray(np.interp(soc, OCV_SOC, room_v))
 
 
 def build_model(profile: CellProfile) -> NDArray[np.void]:
     """Return an array of one MODEL record."""
     models = np.zeros(1, MODEL)
     model = models[0]
-    curves = [_extended(profile.ocv.soc, row) for row in profile.ocv.voltage_v]
-    model["ocv_v"] = _over_temperature(profile, curves)
+    model["ocv_v"] = _over_temperature(profile, curves_v(profile))
     model["error_v"] = _resample(profile, profile.error_v) if profile.error_v else DEFAULT_ERROR_V
     model["heating_k"] = profile.heating_k
     model["hysteresis_span"] = profile.hysteresis.span if profile.hysteresis else 1.0
@@ -106,12 +111,11 @@ def build_model(profile: CellProfile) -> NDArray[np.void]:
         share = branch.knee_c * np.arcsinh(1 / branch.knee_c) if branch.knee_c else 1.0
         share *= 0.5 if branch.only else 1.0
         model[f"{speed}_volts_per_c"] += share * volts_per_c[:, SOC_POINTS // 2]
-    room_row = round((ROOM_C - COLDEST_C) / DEGREES_PER_ROW)
-    room, quick = model["ocv_v"][room_row], model["quick_volts_per_c"]
-    model["chill"] = np.clip(quick / max(quick[room_row], 1e-9), 1, MAX_CHILL)
+    room, quick = model["ocv_v"][ROOM_ROW], model["quick_volts_per_c"]
+    model["chill"] = np.clip(quick / max(quick[ROOM_ROW], 1e-9), 1, MAX_CHILL)
     model["energy_v"][1:] = np.cumsum(room[1:] + room[:-1]) * OCV_STEP / 2
-    model["flat"] = is_flat(_OCV_SOC, room)
+    model["flat"] = chemistry_of(profile) == "lfp"
     # No working cell is outside these, whatever its load.
-    middle_v = room[OCV_POINTS // 2]
+    middle_v = np.interp(0.5, OCV_SOC, room)
     model["lowest_v"], model["highest_v"] = 0.3 * middle_v, 1.35 * middle_v
     return models

@@ -5,6 +5,25 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+# What would help most, while socd is still learning.
+ADVICE = {
+    "full_charge": "One full charge would help socd to learn this battery.",
+    "deep_discharge": "One discharge from full to nearly empty would settle the capacity.",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Curve:
+    """The typical cell's rest voltage at 25 degC as learned so far, midway in its hysteresis."""
+
+    soc: NDArray[np.float64]
+    voltage_v: NDArray[np.float64]
+    voltage_std_v: NDArray[np.float64]
+    # Half the gap between the charge and the discharge curve.
+    hysteresis_v: NDArray[np.float64]
+    # The profile's curve, from which learning began.
+    prior_v: NDArray[np.float64]
+
 
 @dataclass(frozen=True, slots=True)
 class CellEstimates:
@@ -55,3 +74,8 @@ class Estimate:
     bms_soc: float | None
     cell_count: int
     cells: CellEstimates
+    # SOC or capacity is not yet known to within a few points, and a key of ADVICE for it.
+    learning: bool = False
+    advice: str | None = None
+    # The lab profile does not fit these cells, and what was learned has taken its place.
+    profile_misfit: bool = False

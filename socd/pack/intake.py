@@ -1,9 +1,13 @@
-"""Screening a sample, and holding its voltages until the current of their moment is known."""
+"""Screening a sample, and holding its voltages until the current of their moment is known.
+
+A reading that is possible but far from the last is believed only when another bears it out.
+"""
 
 import math
 
 from socd.jit import compiled
 from socd.model.tables import Floats, Record
+from socd.pack.channel import LONGEST_CREDIT_S, note_trust
 from socd.pack.state import (
     BAD_CURRENT,
     BAD_TEMPERATURE,
@@ -11,30 +15,42 @@ from socd.pack.state import (
     BAD_VOLTAGE,
     BMS_SOC,
     CURRENT,
+    HIGHEST_V,
+    LOWEST_V,
     PACK_VOLTAGE,
     TEMPERATURE,
     TIME,
     TIME_BACKWARDS,
+    UNANSWERED_CURRENT,
     UNKNOWN_SERIES,
 )
 from socd_drivers.sample import LEAP_S, MAX_TIME_S
 
 MAX_CURRENT_C = 100.0
-MIN_TEMPERATURE_C, MAX_TEMPERATURE_C = -60.0, 120.0
+# A current this far beyond twice the largest so far must move the voltage by this much per C,
+# which any cell exceeds. With no voltage to ask, it must last for some samples.
+LARGE_C, LEAST_VOLTS_PER_C, LASTING_SAMPLES = 2.0, 0.004, 3
+MIN_TEMPERATURE_C, MAX_TEMPERATURE_C, TEMPERATURE_LEAP_K = -60.0, 120.0, 10.0
 # A polled voltage may arrive this long after a later current.
 LATE_S = 5.0
 # After this many samples from the past in a row, it is the last accepted time that was wrong.
 BACKWARDS_LIMIT = 10
 # The pack's voltage stands in for the cells' once they have been silent for this long.
 SILENT_S = 60.0
+# The top cell belongs to the pack if it reports this share as often as any. Once it has been
+# heard this often, it stays until the hourly halving of the tallies has worn that away.
+PRESENT_SHARE, ESTABLISHED, HALVED_S = 0.26, 10.0, 3600.0
+# By timing alone, the pack's mean may lie this far outside its lowest and highest cell.
+EXTREMES_V = 0.05
 
 
 def forget_times(pack: Record, cells: Record) -> None:
     """Let the next sample come from any clock. Runs both as it is and compiled."""
-    pack["time_s"] = pack["temperature_s"] = pack["cells_heard_s"] = math.nan
-    pack["pack_voltage_s"] = pack["bms_soc_s"] = math.nan
+    pack["time_s"] = pack["temperature_s"] = pack["cells_heard_s"] = pack["counted_s"] = math.nan
+    pack["pack_voltage_s"] = pack["bms_soc_s"] = pack["typical_s"] = math.nan
+    pack["channel"]["pending_v"] = pack["channel"]["voltage_s"] = math.nan
     for k in range(len(cells)):
-        cells[k]["pending_v"] = cells[k]["voltage_s"] = math.nan
+        cells[k]["channel"]["pending_v"] = cells[k]["channel"]["voltage_s"] = math.nan
 
 
 _forget_times = compiled(forget_times)
@@ -64,12 +80,48 @@ def accept_time(pack: Record, cells: Record, work: Record, row: Floats) -> bool:
 
 
 @compiled
-def accept_current(work: Record, row: Floats) -> bool:
+def _voltage_step(pack: Record, cells: Record) -> float:
+    """The mean change of the waiting voltages, or NaN if none waits."""
+    total = count = 0.0
+    for k in range(pack.count):
+        change = cells[k].channel.pending_v - cells[k].channel.voltage_v
+        if not math.isnan(change):
+            total, count = total + change, count + 1
+    return float(total / count if count else pack.channel.pending_v - pack.channel.voltage_v)
+
+
+@compiled
+def accept_current(pack: Record, cells: Record, work: Record, row: Floats) -> bool:
     """Whether the sample has a current that can be real. The next good one covers its time."""
-    if abs(row[CURRENT]) > MAX_CURRENT_C * work.capacity_ah:
-        work.rejected[BAD_CURRENT] += 1
+    current_c = row[CURRENT] / work.capacity_ah
+    if not abs(current_c) <= MAX_CURRENT_C:
+        work.rejected[BAD_CURRENT] += not math.isnan(current_c)
         return False
-    return not math.isnan(row[CURRENT])
+    if pack.begun and abs(current_c) > LARGE_C + 2 * pack.peak_c:
+        step_v = abs(_voltage_step(pack, cells))
+        answered = step_v >= LEAST_VOLTS_PER_C * abs(current_c - pack.drive.load.current_c)
+        pack.doubted += 1
+        if not (pack.doubted >= LASTING_SAMPLES if math.isnan(step_v) else answered):
+            work.rejected[UNANSWERED_CURRENT] += 1
+            return False
+    pack.peak_c, pack.doubted = max(pack.peak_c, abs(current_c) * pack.begun), 0
+    return True
+
+
+@compiled
+def _take_temperature(pack: Record, work: Record, row: Floats) -> None:
+    degrees = row[TEMPERATURE]
+    if math.isnan(degrees):
+        return
+    leap = min(abs(degrees - pack.temperature_c), abs(degrees - pack.doubted_temperature_c))
+    first = math.isnan(pack.temperature_s)
+    possible = MIN_TEMPERATURE_C <= degrees <= MAX_TEMPERATURE_C
+    if possible:
+        pack.doubted_temperature_c = degrees
+    if possible and (first or leap <= TEMPERATURE_LEAP_K):
+        pack.temperature_c, pack.temperature_s = degrees, row[TIME]
+    else:
+        work.rejected[BAD_TEMPERATURE] += 1
 
 
 @compiled
@@ -77,6 +129,23 @@ def _possible(model: Record, work: Record, cell_v: float) -> bool:
     possible = model.lowest_v <= cell_v <= model.highest_v
     work.rejected[BAD_VOLTAGE] += not (possible or math.isnan(cell_v))
     return bool(possible)
+
+
+@compiled
+def _count_cells(pack: Record, cells: Record, time_s: float) -> None:
+    """Change the number of cells only on lasting evidence, either way."""
+    most = 0.0
+    for k in range(len(cells)):
+        most = max(most, cells[k].channel.presence)
+    top = 0
+    for k in range(len(cells)):
+        enough = min(PRESENT_SHARE * most, ESTABLISHED if k < pack.count else math.inf)
+        top = k if cells[k].channel.presence > enough else top
+    pack.count = top + 1 if most else pack.count
+    if not time_s - pack.counted_s < HALVED_S:
+        pack.counted_s = time_s
+        for k in range(len(cells) * (most > 4 * ESTABLISHED)):
+            cells[k].channel.presence /= 2
 
 
 @compiled
@@ -91,34 +160,40 @@ def take_readings(
 ) -> None:
     """Keep all that the sample holds besides its current."""
     time_s = row[TIME]
-    if MIN_TEMPERATURE_C <= row[TEMPERATURE] <= MAX_TEMPERATURE_C:
-        pack.temperature_c, pack.temperature_s = row[TEMPERATURE], time_s
-    elif not math.isnan(row[TEMPERATURE]):
-        work.rejected[BAD_TEMPERATURE] += 1
+    _take_temperature(pack, work, row)
     if 0 <= row[BMS_SOC] <= 1:
         pack.bms_soc, pack.bms_soc_s = row[BMS_SOC], time_s
     for k in range(len(voltages)):
+        channel = cells[first_cell + k].channel
         if _possible(model, work, voltages[k]):
-            cell = cells[first_cell + k]
-            cell.pending_v, cell.pending_s, pack.cells_heard_s = voltages[k], time_s, time_s
-            if not cell.heard:
-                # Whatever it took from its neighbours or from the pack's voltage is void.
-                cell.heard, cell.started = True, cell.started and not cell.borrowed
+            channel.pending_v, channel.pending_s, pack.cells_heard_s = voltages[k], time_s, time_s
+            channel.heard = channel.own = True
+            channel.presence += 1
+        elif first_cell + k < pack.count and not math.isnan(voltages[k]):
+            # A dead cell is still a cell.
+            since_s = min(time_s - channel.pending_s, LONGEST_CREDIT_S)
+            note_trust(channel, since_s if since_s > 0 else 0.0, False)
+            channel.pending_v, channel.pending_s = math.nan, time_s
+            channel.presence += channel.heard
+    if len(voltages) and not work.series_given:
+        _count_cells(pack, cells, time_s)
     pack_v = row[PACK_VOLTAGE]
-    if math.isnan(pack_v) or _is_uncounted(model, cells, work, time_s, pack_v):
+    if math.isnan(pack_v) or _is_uncounted(model, pack, cells, work, time_s, pack_v):
         return
     if 0 < pack_v < math.inf:
         pack.pack_voltage_v, pack.pack_voltage_s = pack_v, time_s
-    _share_pack_voltage(model, pack, cells, work, time_s, pack_v / len(cells))
+    _share_pack_voltage(model, pack, cells, work, row, pack_v / pack.count)
 
 
 @compiled
-def _is_uncounted(model: Record, cells: Record, work: Record, time_s: float, pack_v: float) -> bool:
+def _is_uncounted(
+    model: Record, pack: Record, cells: Record, work: Record, time_s: float, pack_v: float
+) -> bool:
     """Whether there is no telling how many cells share the pack's voltage."""
     if work.series_given or not model.highest_v < pack_v < math.inf:
         return False
-    for k in range(len(cells)):
-        if cells[k].heard:
+    for k in range(pack.count):
+        if cells[k].channel.heard:
             return False
     # Most BMSs send their cells a moment later, which is no fault.
     work.uncounted_s = min(work.uncounted_s, time_s)
@@ -128,19 +203,24 @@ def _is_uncounted(model: Record, cells: Record, work: Record, time_s: float, pac
 
 @compiled
 def _share_pack_voltage(
-    model: Record, pack: Record, cells: Record, work: Record, time_s: float, mean_v: float
+    model: Record, pack: Record, cells: Record, work: Record, row: Floats, mean_v: float
 ) -> None:
-    """Give each cell the mean voltage, plus what set it apart when it last reported."""
-    heard, heard_v = 0, 0.0
-    for k in range(len(cells)):
-        if cells[k].heard and not math.isnan(cells[k].voltage_v):
-            heard, heard_v = heard + 1, heard_v + cells[k].voltage_v
-    if heard and math.isnan(pack.cells_heard_s):
+    """Let the mean cell's voltage wait, and the extremes stand for the first and the last cell."""
+    time_s, count = row[TIME], pack.count
+    if math.isnan(pack.cells_heard_s) and cells[0].channel.own:
         pack.cells_heard_s = time_s
-    if time_s - pack.cells_heard_s <= SILENT_S or not _possible(model, work, mean_v):
+    if time_s - pack.cells_heard_s <= SILENT_S:
+        # It is of use only to bear out a large current.
+        if model.lowest_v <= mean_v <= model.highest_v:
+            pack.channel.pending_v, pack.channel.pending_s = mean_v, time_s
         return
-    for k in range(len(cells)):
-        cell = cells[k]
-        apart_v = cell.voltage_v - heard_v / heard if heard and cell.heard else 0.0
-        cell.pending_v, cell.pending_s = mean_v + apart_v, time_s
-        cell.borrowed = cell.borrowed or not cell.heard
+    if not _possible(model, work, mean_v):
+        return
+    pack.channel.pending_v, pack.channel.pending_s = mean_v, time_s
+    low_v, high_v = row[LOWEST_V], row[HIGHEST_V]
+    ordered = model.lowest_v <= low_v <= high_v <= model.highest_v
+    if count > 1 and ordered and low_v - EXTREMES_V <= mean_v <= high_v + EXTREMES_V:
+        for k in range(count):
+            channel = cells[k].channel
+            channel.pending_v = low_v if k == 0 else high_v if k == count - 1 else mean_v
+            channel.pending_s, channel.heard, channel.own = time_s, True, False

@@ -6,43 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from socd.filters.state import CELL
-from socd.filters.supervise import COARSEST_STEP_V
-from socd.model.tables import ROOM_C, ROWS
-from socd.pack.intake import forget_times
-from socd.pack.state import PACK
+from socd.filters.bank.state import FAMILIES, GAIN, HYPOTHESIS, MAX_HYPOTHESES, N
+from socd.model.tables import ROWS
+from socd.pack.records import State, new_state
 from socd_drivers.errors import InputError
 from socd_drivers.sample import MAX_CELLS
 
-Records = NDArray[np.void]
 Snapshot = dict[str, NDArray[Any]]
+Stored = Mapping[str, NDArray[Any]]
 
-LONG_AGO_S = 1e6
-# Fields that older states lack. They start as in a new pack.
-ADDED = ("pack.load.net_c", "cell.overrun")
-
-
-def new_cells(count: int) -> Records:
-    """Cells that have neither an SOC nor a reading."""
-    cells = np.zeros(count, CELL)
-    for name in ("pending_v", "voltage_v", "voltage_s"):
-        cells[name] = np.nan
-    cells["resolution_v"], cells["jitter_v"] = COARSEST_STEP_V, 0.002
-    return cells
-
-
-def new_pack() -> Records:
-    """A pack that has seen no sample."""
-    pack = np.zeros(1, PACK)
-    pack["temperature_c"], pack["display_soc"] = ROOM_C, np.nan
-    change_clock(pack, new_cells(0), LONG_AGO_S)
-    return pack
-
-
-def change_clock(pack: Records, cells: Records, outage_s: float) -> None:
-    """Let the next sample come from any clock, after this long unseen."""
-    forget_times(pack, cells)
-    pack["outage_s"] += outage_s
+# Only the triangle of the hypotheses' large factors is stored.
+_ROOT, _UPPER = "hypothesis.root", np.triu_indices(N)
 
 
 def _fields(prefix: str, records: NDArray[Any]) -> Iterator[tuple[str, NDArray[Any]]]:
@@ -52,24 +26,56 @@ def _fields(prefix: str, records: NDArray[Any]) -> Iterator[tuple[str, NDArray[A
         yield from _fields(f"{prefix}.{name}", records[name])
 
 
-def take_snapshot(pack: Records, cells: Records) -> Snapshot:
+def _views(state: State) -> Snapshot:
+    parts = ("pack", state.pack), ("cell", state.cells), ("hypothesis", state.live)
+    return {key: view for part in parts for key, view in _fields(*part)}
+
+
+def take_snapshot(state: State) -> Snapshot:
     """Copy every field under its name, so that a later layout can still read it."""
-    return {key: view.copy() for key, view in (*_fields("pack", pack), *_fields("cell", cells))}
+    views = _views(state)
+    views[_ROOT] = views[_ROOT][:, *_UPPER]
+    return {key: view.copy() for key, view in views.items()}
 
 
-def read_snapshot(snapshot: Mapping[str, NDArray[Any]]) -> tuple[Records, Records]:
-    """Rebuild the pack and its cells. Compiled code checks no index, so check them here."""
-    count = len(np.atleast_1d(snapshot.get("cell.x", ())))
-    if not 1 <= count <= MAX_CELLS:
-        raise InputError(f"the saved state holds {count} cells")
-    pack, cells = new_pack(), new_cells(count)
-    for key, view in (*_fields("pack", pack), *_fields("cell", cells)):
-        if key in ADDED and key not in snapshot:
-            continue
-        if key not in snapshot or np.shape(snapshot[key]) != view.shape:
-            raise InputError(f"the saved state lacks `{key}`, or has it in another shape")
-        view[...] = snapshot[key]
-    numbers = (cells["x"], cells["root"], *(view for _, view in _fields("", pack["load"])))
-    if not all(np.isfinite(n).all() for n in numbers) or not 0 <= pack["load"]["row"][0] < ROWS - 1:
+def stored(snapshot: Stored, key: str, shape: tuple[int, ...]) -> NDArray[Any]:
+    """One array, which must be there in this shape."""
+    if key not in snapshot or np.shape(snapshot[key]) != shape:
+        raise InputError(f"the saved state lacks `{key}`, or has it in another shape")
+    return np.asarray(snapshot[key])
+
+
+def stored_count(snapshot: Stored, key: str, what: str, most: int = MAX_CELLS) -> int:
+    """The length of an array that has a row for each cell or hypothesis."""
+    count = len(np.atleast_1d(snapshot.get(key, ())))
+    if not 1 <= count <= most:
+        raise InputError(f"the saved state holds {count} {what}")
+    return count
+
+
+def read_snapshot(snapshot: Stored) -> State:
+    """Rebuild the state. Compiled code checks no index, so check them here."""
+    cells = stored_count(snapshot, "cell.filter.x", "cells")
+    count = stored_count(snapshot, "hypothesis.x", "hypotheses", MAX_HYPOTHESES)
+    state = new_state(np.zeros(count, HYPOTHESIS), cells)
+    live = state.live
+    for key, view in _views(state).items():
+        if key == _ROOT:
+            view[:, *_UPPER] = stored(snapshot, key, (count, len(_UPPER[0])))
+        else:
+            view[...] = stored(snapshot, key, view.shape)
+    pack, filters = state.pack[0], state.cells["filter"]
+    parts = live, filters, state.pack["drive"], state.pack["window"]
+    loads = pack["drive"]["load"], pack["window"]["drive"]["load"]
+    checks = (
+        all(np.isfinite(view).all() for part in parts for _, view in _fields("", part)),
+        all(0 <= load["row"] < ROWS - 1 for load in loads),
+        pack["bank"]["count"] == count
+        and 1 <= pack["count"] <= cells
+        and pack["last_gap"] in (0, 1),
+        np.isin(live["family"], range(FAMILIES)).all(),
+        (live["weight"] > 0).all() and (live["x"][:, GAIN] > 0).all(),
+    )
+    if not all(checks):
         raise InputError("the saved state holds impossible values")
-    return pack, cells
+    return state

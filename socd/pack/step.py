@@ -2,130 +2,118 @@
 
 import math
 
-from socd.filters.acquire import (
-    UNKNOWN_STD,
-    begin,
-    doubt_the_count,
-    forget,
-    keep_between_ends,
-    unlearn,
-)
+from socd.filters.bank.belief import believe
+from socd.filters.bank.drive import advance_drive, count
+from socd.filters.bank.learn import is_due, learn
+from socd.filters.bank.state import CHARGE, GAIN, HIDDEN, OFFSET, soc_of
+from socd.filters.bank.voltage import find_charge, load_response
 from socd.filters.catalogue import Criterion
-from socd.filters.predict import plan_interval, predict
-from socd.filters.state import SOC
-from socd.filters.supervise import STILL_S
-from socd.filters.update import LOST, SINGULAR, STUCK, USED, keep_physical, update
-from socd.jit import entry_point, inlined
-from socd.model.circuit import advance_load, at_temperature
+from socd.filters.cell import SOC as APART
+from socd.filters.cell import age_cell, level_at_full
+from socd.jit import compiled, entry_point, inlined
+from socd.model.circuit import settled
 from socd.model.tables import Floats, Record
 from socd.pack.intake import accept_current, accept_time, take_readings
-from socd.pack.outage import bridge_outage
-from socd.pack.sharing import lend_soc, share_offset
-from socd.pack.state import CURRENT, SINGULAR_UPDATE, STUCK_VOLTAGE, TIME
+from socd.pack.outage import bridge_outage, heed_bms
+from socd.pack.state import CURRENT, TIME
 from socd.pack.summary import summarise
-from socd.pack.watch import is_overrun, watch_charge, watch_sign
+from socd.pack.voltages import use_voltages
 
 # The first current has flowed for at least this long.
 ONSET_S = 0.3
 # A cell this full has no long discharge behind it.
 UNUSED_SOC = 0.93
+MEAN_CURRENT_S, DAY_S = 60.0, 86_400.0
 
 
 @inlined
-def _advance_shared(
-    model: Record, config: Record, pack: Record, cells: Record, work: Record, row: Floats
-) -> float:
-    """Move what all cells share to the time of a new current, and return the interval."""
-    load, dt_s, current_c = pack.load, row[TIME] - pack.time_s, row[CURRENT] / work.capacity_ah
-    first = not dt_s <= work.max_gap_s
-    if first:
-        # NaN on a new clock, where `outage_s` tells of any downtime.
-        outage_s = pack.outage_s if math.isnan(dt_s) else dt_s
-        bridge_outage(model, config, pack, cells, work.scratch, outage_s, current_c)
-        dt_s = pack.outage_s = 0.0
-    pack.time_s = row[TIME]
-    # Between two samples the current may have changed at any moment.
-    doubt_c = config.sampling_ratio * abs(current_c - load.current_c)
-    work.load_before = load
-    advance_load(model, load, ONSET_S if first else dt_s, current_c, pack.temperature_c)
-    plan_interval(config, work.interval, load, dt_s, doubt_c * dt_s / 3600)
-    if first:
-        work.load_before = load
-    return float(dt_s)
-
-
-@inlined
-def _use_voltage(
-    model: Record,
-    config: Record,
-    pack: Record,
-    cell: Record,
-    work: Record,
-    dt_s: float,
-    voters: int,
-    printed: Record | None,
-) -> None:
-    """Update a cell with the current, of the two around its voltage, that is nearer in time."""
-    early = min((pack.time_s - cell.pending_s) / dt_s, 1.0) if dt_s > 0 else 0.0
-    load = work.load_before if early > 0.5 else pack.load
-    step_c = abs(pack.load.current_c - work.load_before.current_c)
-    doubt = config.step_ratio + min(max(early, 0.0), 1 - early)
-    skew_v = doubt * step_c * at_temperature(model.quick_volts_per_c, load)
-    since_s = cell.pending_s - cell.voltage_s
-    since_s = since_s if since_s > 0 else 0.0
-    volts, lone, scratch = cell.pending_v, pack.mostly_agreeing, work.scratch
-    outcome = update(model, config, load, cell, scratch, volts, since_s, skew_v, lone, printed)
-    work.rejected[STUCK_VOLTAGE] += outcome == STUCK and cell.still_s > STILL_S
-    work.rejected[SINGULAR_UPDATE] += outcome == SINGULAR
-    filtering = config.criterion != Criterion.NOTHING
-    if filtering and outcome == USED and is_overrun(model, load, cell, volts, since_s):
-        doubt_the_count(config, cell)
-        outcome = LOST
-    if outcome == LOST:
-        unlearn(config, cell)
-        forget(model, config, load, cell, scratch, UNKNOWN_STD)
-    elif filtering:
-        watch_charge(model, pack, cell, scratch, volts, since_s)
-        if cell.acquired:
-            keep_between_ends(cell, scratch)
-    watch_sign(pack, cell, volts, load.current_c, since_s, voters)
-    cell.voltage_v, cell.voltage_s, cell.voltage_c = volts, cell.pending_s, load.current_c
-    cell.pending_v = math.nan
-
-
-@inlined
-def _advance_cells(
+def _advance_current(
     model: Record,
     config: Record,
     pack: Record,
     cells: Record,
+    hs: Record,
     work: Record,
-    dt_s: float,
+    row: Floats,
+) -> float:
+    """Count the interval that ends with a new current, and return its length."""
+    drive, dt_s, current_c = pack.drive, row[TIME] - pack.time_s, row[CURRENT] / work.capacity_ah
+    first = not dt_s <= work.max_gap_s
+    if first:
+        # NaN on a new clock, where `outage_s` tells of any downtime.
+        outage_s = pack.outage_s if math.isnan(dt_s) else dt_s
+        bridge_outage(model, config, pack, cells, hs, work, outage_s, current_c)
+        dt_s = pack.outage_s = 0.0
+    pack.time_s, pack.begun = row[TIME], True
+    x = hs[0].x
+    true_c = current_c - x[OFFSET] - x[HIDDEN] * (current_c == 0)
+    work.soc_change = x[GAIN] * true_c * dt_s / 3600
+    # Between two samples the current may have changed at any moment.
+    count(
+        pack.window, dt_s, current_c, config.sampling_ratio * abs(current_c - drive.load.current_c)
+    )
+    work.drive_before = drive
+    since_s = ONSET_S if first else dt_s
+    advance_drive(model, drive, since_s, current_c, pack.temperature_c, work.soc_change)
+    if first:
+        work.drive_before = drive
+    pack.mean_s += since_s
+    share = max(settled(dt_s, MEAN_CURRENT_S), since_s / pack.mean_s)
+    pack.mean_current_c += share * (current_c - pack.mean_current_c)
+    pack.usual_c += settled(dt_s, DAY_S) * (abs(current_c) - pack.usual_c)
+    return float(dt_s)
+
+
+@compiled
+def _top_lead(model: Record, pack: Record, cells: Record, work: Record) -> float:
+    """How far the fullest cell's SOC is above the typical one's. Cells on the knee are all full."""
+    total = count = highest = 0.0
+    for k in range(pack.count):
+        apart = cells[k].filter.x[APART]
+        total, count = total + apart * cells[k].channel.on_knee, count + cells[k].channel.on_knee
+        highest = max(highest, apart)
+    if not (model.flat and pack.bank.full_s > 0 and count):
+        return highest
+    top = max(total / count, 0.0)
+    for k in range(pack.count):
+        if cells[k].channel.on_knee or cells[k].filter.x[APART] > top:
+            level_at_full(cells[k].filter, work.cell, top)
+    return top
+
+
+@inlined
+def _end_window(
+    model: Record,
+    config: Record,
+    pack: Record,
+    cells: Record,
+    hs: Record,
+    work: Record,
     printed: Record | None,
 ) -> None:
-    """Count the charge for every cell, and use every voltage that waits."""
-    told, agreeing = not math.isnan(work.initial_soc), 0
-    filtering = config.criterion != Criterion.NOTHING
-    for k in range(len(cells)):
-        cell = cells[k]
-        waiting, fresh = not math.isnan(cell.pending_v), not cell.started
-        if not fresh:
-            predict(model, config, work.interval, cell, work.scratch)
-        elif told or waiting:
-            begin(config, cell, work.initial_soc if told else 0.5)
-            std = work.initial_soc_std if told else 4 * UNKNOWN_STD
-            forget(model, config, pack.load, cell, work.scratch, std)
-            cell.acquired = told and not filtering
-            cell.borrowed = cell.borrowed and not cell.heard
-        if waiting:
-            _use_voltage(model, config, pack, cell, work, dt_s, len(cells), printed)
-            # A voltage that fits no SOC is no start.
-            cell.started = told or cell.acquired or not fresh
-        keep_physical(cell, waiting and filtering)
-        if cell.acquired and cell.x[SOC] > UNUSED_SOC:
-            pack.load.guessed_s = 0.0
-        agreeing += cell.heard and cell.disagreed == 0
-    pack.mostly_agreeing = len(cells) > 2 and 2 * agreeing > len(cells)
+    bank, window = pack.bank, pack.window
+    unaged_s, unaged_charge = bank.unaged_s + window.seconds, bank.unaged_charge + window.travel
+    pack.known_s += window.heard_s
+    top_lead = _top_lead(model, pack, cells, work)
+    learn(model, config, bank, window, hs, work.bank, top_lead, printed)
+    for k in range(pack.count * (bank.unaged_s == 0)):
+        age_cell(cells[k].filter, work.cell, min(unaged_s / DAY_S, 365.0), min(unaged_charge, 2.0))
+    if soc_of(hs[0].x, 0.0) > UNUSED_SOC and hs[0].weight > 0.3:
+        pack.drive.load.guessed_s = 0.0
+    work.believed = False
+
+
+@compiled
+def _guess(model: Record, config: Record, pack: Record, hs: Record, work: Record) -> float:
+    """SOC from one voltage, for want of better. A plain counter starts from it."""
+    h = hs[0]
+    overpotential = load_response(model, pack.drive, h.x, 0.5, work.bank.jacobian)[0]
+    ahead = find_charge(model, config, pack.drive, h.x, pack.typical_v - overpotential)
+    if config.criterion != Criterion.NOTHING:
+        return soc_of(h.x, ahead)
+    h.x[CHARGE] += ahead - pack.window.charge
+    pack.known_s, work.believed = math.inf, False
+    return math.nan
 
 
 @entry_point
@@ -134,7 +122,9 @@ def advance(
     configs: Record,
     packs: Record,
     cells: Record,
+    hs: Record,
     works: Record,
+    table: Floats,
     printed: Record | None,
     rows: Floats,
     voltages: Floats,
@@ -151,9 +141,21 @@ def advance(
         if not accept_time(pack, cells, work, row):
             continue
         take_readings(model, pack, cells, work, row, voltages[k], first_cell)
-        if accept_current(work, row):
-            dt_s = _advance_shared(model, config, pack, cells, work, row)
-            _advance_cells(model, config, pack, cells, work, dt_s, printed)
-            lend_soc(model, config, pack, cells, work.scratch)
-            share_offset(pack, cells, dt_s)
-            summarise(model, config, pack, cells, work, dt_s, result, cell_results)
+        doubted, dt_s, work.soc_change = pack.doubted, 0.0, 0.0
+        if accept_current(pack, cells, work, row):
+            dt_s = _advance_current(model, config, pack, cells, hs, work, row)
+            use_voltages(model, config, pack, cells, hs[0], work, table, dt_s, printed)
+            if is_due(pack.bank, pack.window):
+                _end_window(model, config, pack, cells, hs, work, printed)
+            heed_bms(pack, hs, work)
+        elif doubted or not pack.doubted:
+            continue
+        guess = math.nan
+        if pack.known_s == 0:
+            if math.isnan(pack.typical_v):
+                continue
+            guess = _guess(model, config, pack, hs, work)
+        if not work.believed:
+            believe(model, config, pack.bank, hs, work.probes, work.bank, work.belief)
+            work.believed = True
+        summarise(model, config, pack, cells, work, dt_s, guess, result, cell_results)

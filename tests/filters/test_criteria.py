@@ -6,10 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from socd.filters.state import N
 from socd.model.settings import Kernel
 from tests.support import reference
-from tests.support.reference_rig import Rig
+from tests.support.reference_rig import N, Rig
 
 KERNELS = [
     Kernel(),

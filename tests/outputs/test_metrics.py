@@ -52,7 +52,7 @@ def test_every_field_of_the_estimate_reaches_a_metric():
 
     plain = make_estimate()
     for field in fields(Estimate):
-        if field.name not in ("time_s", "cells"):
+        if field.name not in ("time_s", "cells", "learning", "advice", "profile_misfit"):
             assert estimates(replace(plain, **{field.name: 5})) != estimates(plain), field.name
     for field in fields(CellEstimates):
         cells = replace(plain.cells, **{field.name: np.ones(4)})

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from socd.pack.estimate import ADVICE
 from socd.pack.estimator import PackEstimator
 from socd_drivers.sample import MAX_CELLS, Sample
 from tests.support.reference_packs import NMC, assert_sound, known, rms, scripted, simulated
@@ -12,8 +13,8 @@ from tests.support.reference_packs import NMC, assert_sound, known, rms, scripte
 def test_a_full_cell_is_known_from_its_voltage(cell):
     trace = simulated(cell, 900, initial_soc=1.0)
     result = trace.run(PackEstimator(cell))
-    assert np.abs(result["soc"] - trace.soc).max() < 0.02
-    assert result["soc_std"][0] < 0.03
+    assert np.abs(result["soc"] - trace.soc)[5:].max() < 0.02
+    assert result["soc_std"][0] > 0.2 > 0.03 > result["soc_std"][20]
 
 
 def test_nothing_is_estimated_before_a_voltage_and_a_current(cell):
@@ -36,7 +37,7 @@ def test_cells_may_report_one_at_a_time_between_currents(cell):
 def test_a_voltage_every_two_minutes_is_enough():
     trace = simulated(NMC, 2 * 3600, series=3)
     trace.volts[np.arange(len(trace.volts)) % 120 > 0] = np.nan
-    assert rms(trace.error(PackEstimator(NMC, initial_soc=0.5))) < 0.025
+    assert rms(trace.error(PackEstimator(NMC, initial_soc=0.5))[120:]) < 0.025
 
 
 def test_a_silent_cell_is_counted_but_shows_no_voltage():
@@ -117,6 +118,7 @@ def test_stepping_equals_running_in_blocks(cell):
     one, other = PackEstimator(cell), PackEstimator(cell)
     estimates = [one.step(sample) for sample in trace.samples()]
     blocks = [trace.rows(*span).run(other) for span in ((0, 1), (1, 1), (1, 333), (333, None))]
-    for name in blocks[0]:
+    assert [(None, *ADVICE)[int(blocks[-1].pop("advice")[-1])]] == [estimates[-1].advice]
+    for name in blocks[-1]:
         stepped = np.array([getattr(estimate, name) for estimate in estimates], dtype=float)
         np.testing.assert_array_equal(stepped, np.concatenate([b[name] for b in blocks]), name)

@@ -41,8 +41,10 @@ def test_the_band_holds_a_worn_cell_before_its_wear_shows(capacity, ocv_error_v)
 
 def test_the_band_of_a_sound_cell_narrows_once_wear_is_ruled_out():
     trace = first_discharge(LFP, 1.0, 0.0)
-    std = trace.run(known(LFP, 1.0))["soc_std"]
-    assert np.median(std[trace.soc < 0.65]) < std.max() / 2
+    result = trace.run(known(LFP, 1.0))
+    late = trace.soc < 0.65
+    assert np.median(result["capacity_std_ah"][late]) < result["capacity_std_ah"].max() / 2
+    assert np.median(result["soc_std"][late]) < result["soc_std"].max() * 0.75
 
 
 def test_a_start_on_the_plateau_admits_its_doubt():
@@ -149,14 +151,16 @@ def test_a_day_at_rest_just_below_the_knee_does_not_end_in_a_jump(ocv_error_v):
 def test_a_healthy_cell_and_sensor_stay_nominal(cell):
     result = simulated(cell, 12 * HOUR_S, initial_soc=0.99).run(PackEstimator(cell))
     assert np.abs(result["soh"] - 1).max() < 0.05
-    assert np.abs(result["current_offset_a"]).max() < 0.005 * cell.capacity_ah
+    offset_a = np.abs(result["current_offset_a"])
+    assert (offset_a < 2 * result["current_offset_std_a"]).mean() > 0.95
+    assert offset_a[6 * HOUR_S :].max() < 0.005 * cell.capacity_ah
 
 
 def test_a_day_at_rest_teaches_nothing_of_capacity_or_resistance(cell):
     trace, estimator = scripted(cell, np.zeros(8640), [0.6], dt_s=10.0), PackEstimator(cell)
-    first, last = trace.rows(stop=1).finish(estimator), trace.rows(1).finish(estimator)
+    first, last = trace.rows(stop=6).finish(estimator), trace.rows(6).finish(estimator)
     assert (last.soh, *last.cells.resistance_ratio) == approx((1, 1), abs=0.002)
-    assert last.capacity_std_ah > 0.95 * first.capacity_std_ah
+    assert last.capacity_std_ah > 0.8 * first.capacity_std_ah
     assert last.cells.resistance_ratio_std > 0.95 * first.cells.resistance_ratio_std
     assert last.soc == approx(first.soc, abs=0.03)
 

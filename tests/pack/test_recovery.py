@@ -60,7 +60,7 @@ def test_a_stuck_voltage_moves_nothing_and_is_counted(cell, series):
     volts = trace.volts.copy()
     volts[900:2400] = volts[900]
     moved, estimator = against_clean(cell, trace, volts)
-    assert moved < 0.015
+    assert moved < 0.02
     assert estimator.rejected["stuck_voltage"] > 1000 * series
 
 

@@ -21,14 +21,6 @@ def sigma_points(x, root, kappa=0.0):
     return points, np.append(np.full(2 * len(x), 0.5), kappa) / count
 
 
-def time_update(x, root, transition, noise_std):
-    """Eqs. 12-17."""
-    points, weights = sigma_points(x, root)
-    moved = np.array([transition(point) for point in points])
-    mean = weights @ moved
-    return mean, tria((moved - mean).T * np.sqrt(weights), np.diag(noise_std))
-
-
 def regression(x, root, measure, kappa=0.0):
     """Eqs. 18-23: the predicted reading, H, and the variance that H leaves unexplained."""
     points, weights = sigma_points(x, root, kappa)

@@ -8,6 +8,7 @@ import numpy as np
 
 from socd.model.profile import load_profile
 from socd.model.response import Response
+from socd.pack.estimate import ADVICE
 from socd.pack.estimator import PackEstimator
 from socd.simulation.pack import SimulatedPack
 from socd.simulation.sensors import Sensors
@@ -107,6 +108,7 @@ def assert_sound(estimate):
     """Every number is finite and in its range, but for the voltage of a silent cell."""
     figures = dataclasses.asdict(estimate)
     cells = figures.pop("cells")
+    assert figures.pop("advice") in (ADVICE if estimate.learning else [None])
     assert not np.isinf(cells.pop("voltage_v")).any()
     for name, value in (*figures.items(), *cells.items()):
         assert value is None or np.isfinite(value).all(), (name, value)

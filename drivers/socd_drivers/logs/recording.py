@@ -12,7 +12,8 @@ from socd_drivers.logs.table import Table
 from socd_drivers.sample import MAX_CELLS
 
 SIGNATURE = re.compile(rb'\{"socd_recording":\s*(\d{1,9})')
-VERSION = 1
+# Version 2 holds other arrays in its snapshot.
+VERSION = 2
 
 
 class Row(msgspec.Struct, array_like=True):

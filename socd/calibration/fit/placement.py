@@ -7,7 +7,8 @@ import numpy as np
 from scipy.optimize import isotonic_regression, nnls
 
 from socd.calibration.fit.runs import Run, check_swing
-from socd.model.tables import Floats, is_flat
+from socd.model.profile import is_flat
+from socd.model.tables import Floats
 from socd_drivers.errors import InputError
 
 # Runs within this share of the deepest discharge may serve as the yardstick.

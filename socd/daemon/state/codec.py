@@ -8,7 +8,8 @@ from socd.daemon.logbook import SavedLogbook
 from socd.daemon.snapshot import StoredArray
 from socd.daemon.state.downtime import Moment
 
-VERSION = 1
+# Version 2 holds other arrays in its snapshot. The estimator takes either kind.
+VERSION = 2
 _MAGIC = b"socd-state"
 
 
@@ -44,7 +45,7 @@ def decode(content: bytes) -> SavedState:
         raise UnusableStateError("is corrupt, or is not a state file")
     if int(fields[1]) > VERSION:
         raise UnusableStateError(f"is from a newer release (format {int(fields[1])})")
-    if fields[1:] != [b"%d" % VERSION, _checksum(body)]:
+    if int(fields[1]) < 1 or fields[2:] != [_checksum(body)]:
         raise UnusableStateError("is corrupt (wrong checksum)")
     try:
         return msgspec.msgpack.decode(body, type=SavedState)

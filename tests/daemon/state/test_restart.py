@@ -79,7 +79,7 @@ def test_a_start_without_samples_leaves_the_state_as_it_was(by_hand, replay, tmp
     [
         (lambda path: path.write_bytes(b""), {}, "is corrupt"),
         (lambda path: path.write_bytes(path.read_bytes()[:-9]), {}, "wrong checksum"),
-        (lambda path: path.write_bytes(b"socd-state 2 anything\n"), {}, "newer release"),
+        (lambda path: path.write_bytes(b"socd-state 99 anything\n"), {}, "newer release"),
         (lambda path: rewrite(path, snapshot={}), {}, "does not fit"),
         (Path.touch, {"capacity_ah": 100.0}, "another pack (capacity_ah: not set, now 100"),
         (Path.touch, {"cell": "a123-26650"}, "another pack (cell: samsung-30t, now a123"),
