@@ -5,7 +5,7 @@ import math
 from socd.filters.bank.belief import believe
 from socd.filters.bank.drive import advance_drive, count
 from socd.filters.bank.learn import is_due, learn
-from socd.filters.bank.state import CHARGE, GAIN, HIDDEN, OFFSET, soc_of
+from socd.filters.bank.state import CHARGE, GAIN, HIDDEN, OFFSET, charge_to, soc_of
 from socd.filters.bank.voltage import find_charge, load_response
 from socd.filters.catalogue import Criterion
 from socd.filters.cell import SOC as APART
@@ -104,16 +104,14 @@ def _end_window(
 
 
 @compiled
-def _guess(model: Record, config: Record, pack: Record, hs: Record, work: Record) -> float:
-    """SOC from one voltage, for want of better. A plain counter starts from it."""
-    h = hs[0]
-    overpotential = load_response(model, pack.drive, h.x, 0.5, work.bank.jacobian)[0]
-    ahead = find_charge(model, config, pack.drive, h.x, pack.typical_v - overpotential)
-    if config.criterion != Criterion.NOTHING:
-        return soc_of(h.x, ahead)
-    h.x[CHARGE] += ahead - pack.window.charge
-    pack.known_s, work.believed = math.inf, False
-    return math.nan
+def _guess(model: Record, config: Record, pack: Record, hs: Record, work: Record) -> None:
+    """Centre an unknown SOC on a voltage that none has borne out yet. A counter starts from it."""
+    x = hs[0].x
+    overpotential = load_response(model, pack.drive, x, 0.5, work.bank.jacobian)[0]
+    soc = soc_of(x, find_charge(model, config, pack.drive, x, pack.typical_v - overpotential))
+    for k in range(pack.bank.count):
+        hs[k].x[CHARGE] += charge_to(hs[k].x, soc) - pack.window.charge
+    pack.known_s, work.believed = math.inf if config.criterion == Criterion.NOTHING else 0.0, False
 
 
 @entry_point
@@ -150,12 +148,12 @@ def advance(
             heed_bms(pack, hs, work)
         elif doubted or not pack.doubted:
             continue
-        guess = math.nan
         if pack.known_s == 0:
             if math.isnan(pack.typical_v):
                 continue
-            guess = _guess(model, config, pack, hs, work)
+            if pack.typical_s == pack.time_s:
+                _guess(model, config, pack, hs, work)
         if not work.believed:
             believe(model, config, pack.bank, hs, work.probes, work.bank, work.belief)
             work.believed = True
-        summarise(model, config, pack, cells, work, dt_s, guess, result, cell_results)
+        summarise(model, config, pack, cells, work, dt_s, result, cell_results)

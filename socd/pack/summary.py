@@ -36,8 +36,8 @@ IDLE_C = 0.002
 DISPLAY_PER_S, SETTLING_S = 0.01 / 60, 60.0
 # No estimate is surer than the reference against which its profile was made.
 MIN_SOC_STD = 0.002
-# Of an SOC that was read from one voltage, and of a cell that has never reported.
-GUESS_STD, UNHEARD_STD = 0.3, 0.1
+# Of a cell that has never reported.
+UNHEARD_STD = 0.1
 # socd is learning while SOC or capacity is less sure than this. A full charge is of help again
 # after this much charge has moved.
 LEARNED_STD, STALE_FULL = 0.03, 6.0
@@ -149,11 +149,10 @@ def summarise(
     cells: Record,
     work: Record,
     dt_s: float,
-    guess: float,
     result: Floats,
     cell_results: Floats,
 ) -> None:
-    """Fill both results. `guess` is NaN, or stands in for a bank that has had no voltage yet."""
+    """Fill both results."""
     belief, window = work.belief, pack.window
     # The belief is that of the last window's end.
     lost = (belief.mean[BIAS] * window.seconds + belief.hidden_c * window.zero_s) / 3600
@@ -161,8 +160,6 @@ def summarise(
         belief.mean[SHARE] + belief.mean[PACE] * (window.charge - lost),
         belief.std[SHARE],
     )
-    if not math.isnan(guess):
-        soc, soc_std = (guess - belief.empty) / belief.span, GUESS_STD
     total_v = _describe_cells(pack, cells, work, soc, soc_std, cell_results)
     _usable_charge(model, pack, cells, work, result, cell_results)
     if not (math.isnan(config.full_v) and math.isnan(config.empty_v)):

@@ -67,7 +67,7 @@ def test_the_pack_ends_at_its_emptiest_and_fullest_cells():
 @pytest.mark.parametrize("mode", ["material", "lithium"])
 def test_a_season_takes_a_tenth_of_the_capacity(mode):
     cells = Cells(16, 25.0)
-    ageing = Ageing(cells, mode, np.random.default_rng(0))
+    ageing = Ageing(cells, mode, 0.1, np.random.default_rng(0))
     for _ in range(SEASON_DAYS * DAY_MINUTES):
         ageing.pass_minute()
     assert cells.capacity_ah() == pytest.approx(np.full(16, 0.9 * RATED_AH), abs=1.0)

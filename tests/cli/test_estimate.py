@@ -66,7 +66,8 @@ def test_a_pack_voltage_needs_series_and_capacity_scales(socd, estimate, columns
     text = table(columns | {"voltage_v": 4 * columns["voltage_v"], "current_a": 10 * CURRENT_A})
     assert "--series" in socd("estimate", write(tmp_path, text), "--cell", CELL, status=2).stderr
     rows, _ = estimate(text, "--series", 4, "--capacity-ah", 30)
-    assert np.abs(rows["soc"] - SOC).max() < 0.02
+    # Cells of another capacity are taken for another make, whose curve has yet to be learned.
+    assert (np.abs(rows["soc"] - SOC) < np.minimum(2 * rows["soc_std"], 0.05)).all()
     assert rows["remaining_ah"][-1] == pytest.approx(30 * SOC[-1], rel=0.05)
 
 

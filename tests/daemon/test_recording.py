@@ -62,14 +62,14 @@ def test_a_replay_gives_the_same_estimates_across_a_restart(by_hand, replay, fol
 def test_rotation_keeps_the_cap_and_what_is_left_still_replays(replay, folder, tmp_path):
     (folder / "battery").mkdir(parents=True)
     (folder / "battery" / "notes.jsonl").write_text("mine")
-    log = demo_rows(tmp_path / "drive.csv", 0, 1500)
-    config = Config(record=RecordConfig(str(folder), max_mb=0.1))
+    log = demo_rows(tmp_path / "drive.csv", 0, 12_000)
+    config = Config(record=RecordConfig(str(folder), max_mb=1))
     original = replay(log, config, record=folder, initial_soc=0.5)
 
     notes, *files = files_in(folder)
     assert notes.read_text() == "mine"
     assert len(files) > 2 and files[0].name > "recording-00000001.jsonl"
-    assert 70_000 < sum(path.stat().st_size for path in files) <= 100_000
+    assert 600_000 < sum(path.stat().st_size for path in files) <= 1_000_000
     for path in (folder, folder / "battery", files[-1]):
         replayed = replay(path)
         assert_same(replayed, original[-len(replayed) :])
@@ -124,7 +124,7 @@ def test_mistakes_are_refused(by_hand, replay, folder, tmp_path):
         replay(folder, record=folder)
     with pytest.raises(InputError, match="holds no recording"):
         replay(tmp_path)
-    files_in(folder)[0].write_text('{"socd_recording":2,"settings":"new"}\n')
+    files_in(folder)[0].write_text('{"socd_recording":99,"settings":"new"}\n')
     with pytest.raises(InputError, match="newer release"):
         replay(folder)
 

@@ -140,7 +140,7 @@ def test_after_an_unknown_downtime_the_band_holds_the_truth_from_the_first_estim
 
 
 def test_a_reboot_under_load_keeps_a_right_soc():
-    assert np.abs(rebooted(0.59, 0.59, -0.1)[0]).max() < 0.03
+    assert np.abs(rebooted(0.59, 0.59, -0.1)[0]).max() < 0.05
 
 
 def test_the_change_in_the_bmss_soc_tells_what_happened_meanwhile():

@@ -154,7 +154,8 @@ def believe(
         out.story[_story(hs[k])] += hs[k].weight
     for k in range(bank.count):
         h = hs[k]
-        if h.weight > NEGLIGIBLE:
+        # An SOC that was given is doubted only once a voltage could speak against it.
+        if h.weight > NEGLIGIBLE and (bank.heard or not h.moved):
             empty, span = _describe(model, config, bank, probes, h, scratch, out)
             weight = h.weight * out.story[_story(h)] ** LEAN
             total, weights = total + weight, weights + h.weight

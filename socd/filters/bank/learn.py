@@ -56,7 +56,10 @@ def _observe(
     """Update and weigh every hypothesis. Returns whether the likeliest was surprised."""
     least_v, most_v = settled_range(model, window, hs[0], scratch)
     short = watch_knee(model, config, bank, window, least_v, most_v) if model.flat else math.nan
-    share, heaviest, surprised = config.evidence * novelty(bank, window), 0.0, False
+    # The first voltage after a start repeats no error.
+    first = bank.agreed_s + bank.surprised_s == 0
+    share = 1.0 if first else config.evidence * novelty(bank, window)
+    heaviest, surprised = 0.0, False
     for k in range(bank.count):
         h, evidence, misfit = hs[k], 0.0, 0.0
         if not short >= 0:

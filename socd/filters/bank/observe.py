@@ -26,6 +26,8 @@ BEND_S = 60.0
 # The errors that pass are overstated. Paid for in full they would favour the flat parts of the
 # curve, and left out the steep ones.
 NOISE_SHARE = 0.15
+# A voltage that no hypothesis explains must not favour the steep ends, where anything half fits.
+LEAST_EVIDENCE = -7.0
 
 
 @compiled
@@ -76,4 +78,5 @@ def observe_voltage(
     update(config, x, h.root, scratch, innovation_v, spread, variance, 1.0, printed)
     branch_v = config.branch_v + config.branch_ratio * window.load_v
     limit_v = math.sqrt(spread + window.variance + unexplained + shape_v**2 + branch_v**2)
-    return -misfit_cost(innovation_v, total) - width / 2, abs(innovation_v + passing_v) / limit_v
+    evidence = max(-misfit_cost(innovation_v, total) - width / 2, LEAST_EVIDENCE)
+    return evidence, abs(innovation_v + passing_v) / limit_v
