@@ -107,6 +107,13 @@ groups:
         annotations:
           summary: "{{ $labels.pack }} on {{ $labels.instance }} may need invert_current"
 
+      - alert: SocdProfileMisfit
+        expr: socd_profile_misfit == 1
+        for: 1h
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.pack }} on {{ $labels.instance }} does not fit its profile; set cell to lfp or nmc"
+
       - alert: SocdCapacityFaded
         expr: socd_soh_ratio < 0.8
         for: 1d

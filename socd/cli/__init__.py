@@ -14,6 +14,8 @@ SUMMARIES = {
     "run": "Run the daemon.",
     "check": "Diagnose the configuration, the link and the broker.",
     "status": "Show what the running daemon estimates, and what is amiss.",
+    "set-soc": "Tell the running daemon a pack's SOC.",
+    "export": "Write what the running daemon has learned as a profile.",
     "estimate": "Estimate SOC over a log at full speed.",
     "convert": "Write any supported log as plain CSV.",
     "fit": "Make a cell profile from test logs.",
@@ -38,7 +40,7 @@ class _Commands(click.Group):
         if cmd_name in ("run", "demo"):
             # The daemon has no work for NumPy's threads, which spin on every core as it loads.
             os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        command: click.Command = import_module(f"socd.cli.{cmd_name}").command
+        command: click.Command = import_module(f"socd.cli.{cmd_name.replace('-', '_')}").command
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -16,7 +16,7 @@ def command(settings: Settings) -> None:
     """Run the daemon until it is stopped, or until its replay ends. SIGHUP reloads its settings.
 
     \b
-    socd run --serial /dev/ttyUSB0 --protocol jbd --cell a123-26650 --capacity-ah 100
+    socd run --serial /dev/ttyUSB0 --protocol jbd --cell lfp --capacity-ah 100
     socd run -c socd.toml
     """
     run_daemon(

@@ -55,6 +55,8 @@ def _lines(status: dict[str, Any]) -> Iterator[tuple[str, str]]:
         for label, parts in _FIGURES.items():
             if texts := [text for part in parts if (text := _filled(part, known))]:
                 yield label, ", ".join(texts)
+        if state["learning"]:
+            yield "learning", state["advice_text"] or "yes"
     yield from (("fault", text) for text in status["faults"])
     yield from (("warning", text) for text in status["warnings"])
 

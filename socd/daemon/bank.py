@@ -73,6 +73,9 @@ def combine(packs: Sequence[Estimate]) -> Estimate:
         time_to_full_s=3600 * (1 - values["soc"]) / rate_c if rate_c > _IDLE_C else None,
         charge_complete=all(pack.charge_complete for pack in packs),
         current_sign_suspect=any(pack.current_sign_suspect for pack in packs),
+        learning=any(pack.learning for pack in packs),
+        advice=next((pack.advice for pack in packs if pack.advice), None),
+        profile_misfit=any(pack.profile_misfit for pack in packs),
         cells=CellEstimates(**no_cells),
     )
 

@@ -23,10 +23,13 @@ class PackConfig(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     """One battery and where its readings come from."""
 
     name: str = "battery"
-    # A shipped profile's name, or a profile's path.
+    # A chemistry, a shipped profile's name, or a profile's path.
     cell: str = ""
     series: Annotated[int, Meta(ge=1, le=MAX_CELLS)] | None = None
     capacity_ah: Annotated[float, Meta(gt=0)] | None = None
+    # A cell's rest voltages at SOC 1 and 0.
+    full_v: Annotated[float, Meta(gt=0)] | None = None
+    empty_v: Annotated[float, Meta(gt=0)] | None = None
     # Used only where there is no saved state.
     initial_soc: Annotated[float, Meta(ge=0, le=1)] | None = None
     initial_soc_std: Annotated[float, Meta(gt=0, le=1)] | None = None
@@ -58,7 +61,7 @@ class PackConfig(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
         if not self.cell:
             raise InputError(
                 f"pack {name} has no cell: give --cell, or `cell` in its [[pack]] table, "
-                "with a shipped profile such as samsung-30t or a file from `socd fit`"
+                "with lfp, nmc, a shipped profile or a file from `socd fit`"
             )
         if len(self.sources) > 1 and any(s.replay or s.clock != "host" for s in self.sources):
             raise InputError(

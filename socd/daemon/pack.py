@@ -8,13 +8,14 @@ from socd.daemon.precedence import Precedence
 from socd.daemon.reporter import Reporter
 from socd.daemon.tracker import Tracker
 from socd.outputs.status import DEADLINE_S, PackStatus, StatusBoard, StepTimes
-from socd.pack.estimate import Estimate
+from socd.pack.estimate import Curve, Estimate
 from socd.pack.estimator import REJECT_REASONS
 from socd_drivers.errors import InputError
 from socd_drivers.sample import Sample
 
 # No output looks more often than this.
 _FAST_REPLAY_POST_S = 0.01
+_CURVE_S = 10.0
 _NONE_REJECTED = dict.fromkeys(REJECT_REASONS, 0)
 
 # Takes the sample's time, the SOC and its deviation. It must not block.
@@ -39,6 +40,8 @@ class Pack:
         self._precedence = Precedence(name, sources) if len(sources) > 1 else None
         self._estimate: Estimate | None = None
         self._estimated_at_s = self._stale_after_s = self._stepped_at_s = self._posted_at_s = 0.0
+        self._curve: Curve | None = None
+        self._curve_due_s = 0.0
         self._step_times = StepTimes()
         self._missed_deadlines = 0
 
@@ -66,6 +69,12 @@ class Pack:
 
     def tick(self, now_s: float) -> None:
         """What must go on while no sample comes."""
+        self.tracker.watch_clock(now_s)
+        if self._estimate and now_s >= self._curve_due_s:
+            self._curve, self._curve_due_s = (
+                self.tracker.estimator.learned_curve(),
+                now_s + _CURVE_S,
+            )
         if self.tracker.keeper.is_due(now_s):
             self._save()
         self._reporter.review(self._post(), now_s)
@@ -103,6 +112,7 @@ class Pack:
             keeper.logbook.energy_out_wh,
             auditor.latest.extremes_v(),
             keeper.logbook.history,
+            self._curve,
         )
         self._board.post(status)
         return status

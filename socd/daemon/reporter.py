@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from socd.outputs.band import soc_text
-from socd.outputs.health import first_few
+from socd.outputs.health import MISFIT, first_few
 from socd.outputs.status import DEADLINE_S, PackStatus, SourceStatus
 from socd.pack.estimate import Estimate
 
@@ -103,6 +103,7 @@ class Reporter:
             wrong_sign if estimate.current_sign_suspect else None,
             "its sign looks right again",
         )
+        self._note(f"{pack}: cell", MISFIT if estimate.profile_misfit else None, "it fits again")
         suspects = set(status.disagreeing_cells())
         if new := sorted(suspects - self._suspect_cells):
             log.warning(

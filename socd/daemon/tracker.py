@@ -40,6 +40,8 @@ class Tracker:
             pack.filter,
             pack.initial_soc,
             pack.initial_soc_std,
+            pack.full_v,
+            pack.empty_v,
         )
         self.settings = replace(self._given, filter=pack.filter or DEFAULT_FILTER)
         self.estimator = self.new_estimator()
@@ -62,6 +64,8 @@ class Tracker:
             initial_soc=settings.initial_soc,
             initial_soc_std=settings.initial_soc_std,
             filter=settings.filter or DEFAULT_FILTER,
+            full_v=settings.full_v,
+            empty_v=settings.empty_v,
         )
 
     def step(self, sample: Sample) -> Estimate | None:
@@ -90,6 +94,18 @@ class Tracker:
             estimate.cells.suspect[named] = True
         return estimate
 
+    def set_soc(self, soc: float, std: float) -> None:
+        self.estimator.set_soc(soc, std)
+        self._change_to(self.estimator)
+        self.keeper.save_soon()
+
+    def watch_clock(self, now_s: float) -> None:
+        """A downtime that was unknown at the start is known once the clock has been set."""
+        if (away_s := self.keeper.late_downtime_s(now_s)) is not None:
+            self.estimator.learn_downtime(away_s)
+            self.keeper.logbook.learn_downtime(away_s)
+            self._change_to(self.estimator)
+
     def _follow(self, header: Header) -> None:
         """A recording begins, or goes on after a break."""
         self.settings = replay_settings(header, self._given)
@@ -103,6 +119,7 @@ class Tracker:
         self._change_to(estimator)
 
     def _change_to(self, estimator: PackEstimator) -> None:
+        """Also after a change that no sample made, which a recording must then hold."""
         self.estimator = estimator
         if self.recorder:
             self.recorder.begin_run(self.settings)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from socd.outputs.status import PackStatus
-from socd.pack.estimate import Estimate
+from socd.pack.estimate import ADVICE, Estimate
 
 _ESTIMATED = tuple(field.name for field in fields(Estimate) if field.name != "cells")
 
@@ -16,6 +16,7 @@ def figures(status: PackStatus, estimate: Estimate) -> dict[str, Any]:
     values = {name: getattr(estimate, name) for name in _ESTIMATED}
     voltage_v, cells_v = estimate.voltage_v, estimate.cells.voltage_v
     values["power_w"] = None if voltage_v is None else estimate.current_a * voltage_v
+    values["advice_text"] = ADVICE.get(estimate.advice or "")
     values["energy_in_wh"], values["energy_out_wh"] = status.energy_in_wh, status.energy_out_wh
     values["lowest_cell"] = values["highest_cell"] = None
     values["lowest_cell_v"], values["highest_cell_v"] = status.extremes_v or (None, None)

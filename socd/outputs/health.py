@@ -4,6 +4,8 @@ from collections.abc import Iterable
 
 from socd.outputs.status import PackStatus, StatusBoard
 
+MISFIT = "the profile does not fit these cells, so socd has learned its own: set cell to lfp or nmc"
+
 
 def report(board: StatusBoard, status: PackStatus, now_s: float) -> dict[str, list[str]]:
     """What /healthz, the page, the `health` topic and `socd status` say of a pack."""
@@ -37,6 +39,8 @@ def warnings(board: StatusBoard, status: PackStatus, now_s: float) -> list[str]:
     if estimate := status.fresh_estimate(now_s):
         if estimate.current_sign_suspect:
             found.append("the current's sign looks wrong: check invert_current")
+        if estimate.profile_misfit:
+            found.append(MISFIT)
         if cells := status.disagreeing_cells():
             found.append(f"readings disagree with the model in cell {first_few(cells)}")
     return found

@@ -57,8 +57,10 @@ _FLAGS = {
     "current_sign_suspect": ("Current sign", "problem"),
     "source_silent": ("Data sources", "problem"),
     "needs_attention": ("Needs attention", "problem"),
+    "learning": ("Learning", None),
+    "profile_misfit": ("Cell profile", "problem"),
 }
-_TEXTS = {"warnings": "Warnings"}
+_TEXTS = {"warnings": "Warnings", "advice": "Advice"}
 
 
 def interval_s(state_interval_s: float) -> float:
@@ -123,6 +125,7 @@ def state(
     """The value of each entity, in its own unit."""
     known, warnings = figures(status, estimate), health.warnings(board, status, now_s)
     values: dict[str, Any] = {"warnings": "; ".join(warnings)[:_LONGEST_TEXT] or "none"}
+    values["advice"] = known["advice_text"] or "none"
     for key, sensor in _SENSORS.items():
         value = known[sensor.field]
         if value is not None:
@@ -134,5 +137,7 @@ def state(
         "current_sign_suspect": estimate.current_sign_suspect,
         "source_silent": bool(status.silent_sources(now_s)),
         "needs_attention": bool(warnings),
+        "learning": estimate.learning,
+        "profile_misfit": estimate.profile_misfit,
     }
     return values | {key: "ON" if on else "OFF" for key, on in flags.items()}

@@ -17,7 +17,7 @@ from socd.outputs.figures import figures
 from socd.outputs.messages import to_json
 from socd.outputs.settings import wants_cells
 from socd.outputs.status import PROBLEM_KINDS, STEP_BUCKETS_S, PackStatus, StatusBoard, unix_time_s
-from socd.pack.estimate import Estimate
+from socd.pack.estimate import ADVICE, Estimate
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _HOUR_S = 3600.0
@@ -52,6 +52,8 @@ _PACK = (
     _Quantity("charge_complete", "charge_complete", "1 when a charge has completed."),
     _Quantity("current_sign_suspect", "current_sign_suspect", "1 if the current seems inverted."),
     _Quantity("cell_count", "cells", "Cells in series."),
+    _Quantity("learning", "learning", "1 while SOC or capacity is not yet well known."),
+    _Quantity("profile_misfit", "profile_misfit", "1 if the lab profile does not fit the cells."),
     _Quantity("power_w", "power_watts", "Power, positive while charging."),
     _Quantity("energy_in_wh", "energy_in_joules", "Energy charged.", _HOUR_S, Counter),
     _Quantity("energy_out_wh", "energy_out_joules", "Energy discharged.", _HOUR_S, Counter),
@@ -139,6 +141,8 @@ def _estimates(packs: list[PackStatus], fresh: dict[str, Estimate]) -> Iterator[
         values = ((pack, its_figures[field]) for pack, its_figures in known.items())
         rows = ((pack, value * scale) for pack, value in values if value is not None)
         yield _family(kind, metric, help, rows)
+    advice = ((pack, key, e.advice == key) for pack, e in fresh.items() for key in ADVICE)
+    yield _family(Gauge, "advice", "1 if this would help socd to learn.", advice, ("pack", "kind"))
     suspects = ((pack, estimate.cells.suspect.sum()) for pack, estimate in fresh.items())
     yield _family(Gauge, "suspect_cells", "Cells that disagree with their model.", suspects)
 

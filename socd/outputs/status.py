@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, get_args
 
 from socd.outputs.page.history import History
-from socd.pack.estimate import Estimate
+from socd.pack.estimate import Curve, Estimate
 
 DEADLINE_S = 0.1
 STEP_BUCKETS_S = (1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.05, DEADLINE_S, 1.0)
@@ -99,6 +99,7 @@ class PackStatus:
     # The lowest and highest cell, where the estimate does not have each.
     extremes_v: tuple[float, float] | None = None
     history: History = field(default_factory=History)
+    curve: Curve | None = None
     # The packs that a bank stands for.
     members: tuple[str, ...] = ()
 

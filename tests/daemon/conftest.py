@@ -54,6 +54,7 @@ def by_hand():
                 after = daemon.board.pack(pack.name).estimate
                 return None if after is before else after
 
+            step.tick = lambda: pack.tick(time.monotonic())
             yield step
             pack.finish(time.monotonic())
 

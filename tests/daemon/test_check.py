@@ -97,6 +97,7 @@ def test_the_service_s_file_is_checked_against_the_service_s_state(
     with Bms() as bms:
         output = check("-c", service.CONFIG, *bms.flags, status=0)
     assert "note  battery: state" in output and "capacity_ah: 280.0, now 300.0" in output
+    assert "what still holds is kept" in output
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import subprocess
 
 import pytest
 
+from socd.model.profile import load_profile
 from tests.support.broker import Broker, Subscriber, free_port, wait_until
 from tests.support.daemon import ANY_PORT, CELL, DEMO_LOG, SOCD, Bms, Daemon, Process, fetch
 
@@ -103,3 +104,32 @@ def test_status_asks_over_a_socket_that_only_the_owner_can_use(socd, tmp_path):
     assert "no socd is running" in socd("status", "-c", config, status=1).stderr
     with Daemon("-c", config, "--serial", tmp_path / "absent", *CELL):
         assert "no estimate yet" in socd("status", "-c", config, status=1).stdout
+
+
+def test_an_owner_sets_the_soc_and_exports_what_was_learned(socd, replay, tmp_path):
+    state, recordings = ("--state-dir", tmp_path / "state"), tmp_path / "recordings"
+    cell = ["--cell", "lfp", "--capacity-ah", 100, "--full-v", 3.4, "--empty-v", 3.0]
+    with (
+        Bms("current_a=0 voltage_v=3.29,3.29") as bms,
+        Daemon("--serial", bms.port, *cell, *state, "--record", recordings) as daemon,
+    ):
+        assert daemon.wait_for_metric("soc_stddev_ratio") > 0.05
+        assert daemon.metric("learning") == daemon.metric("advice", kind="full_charge") == 1
+        assert "One full charge" in socd("status", *state).stdout
+        assert "SOC 42.0 % ± 4.0" in socd("set-soc", "42%", *state).stdout
+        daemon.wait_for_samples(2)
+        assert daemon.metric("soc_ratio") == pytest.approx(0.42, abs=0.01)
+        wait_until((tmp_path / "state" / "battery.state").exists, timeout_s=30)
+        assert "still learning" in socd("export", "-o", tmp_path / "mine.toml", *state).stderr
+        assert json.loads(fetch(f"{daemon.url}/history.json")[1])[0]["curve"]["voltage_v"]
+        daemon.stop()
+    profile = load_profile(tmp_path / "mine.toml")
+    assert profile.name == "mine" and profile.capacity_ah == pytest.approx(100, rel=0.25)
+    assert replay(recordings, cell="lfp", capacity_ah=100.0)[-1].soc == pytest.approx(
+        0.42, abs=0.01
+    )
+
+
+@pytest.mark.parametrize("soc", ["80", "101%", "nan", "full", ""])
+def test_an_soc_that_is_unclear_is_refused(refusal, tmp_path, soc):
+    assert "from 0 to 1, or" in refusal("set-soc", soc, "--state-dir", tmp_path)

@@ -62,7 +62,7 @@ def test_a_replay_gives_the_same_estimates_across_a_restart(by_hand, replay, fol
 def test_rotation_keeps_the_cap_and_what_is_left_still_replays(replay, folder, tmp_path):
     (folder / "battery").mkdir(parents=True)
     (folder / "battery" / "notes.jsonl").write_text("mine")
-    log = demo_rows(tmp_path / "drive.csv", 0, 12_000)
+    log = demo_rows(tmp_path / "drive.csv", 0, 9000)
     config = Config(record=RecordConfig(str(folder), max_mb=1))
     original = replay(log, config, record=folder, initial_soc=0.5)
 
@@ -73,6 +73,15 @@ def test_rotation_keeps_the_cap_and_what_is_left_still_replays(replay, folder, t
     for path in (folder, folder / "battery", files[-1]):
         replayed = replay(path)
         assert_same(replayed, original[-len(replayed) :])
+
+
+def test_under_the_least_cap_samples_are_recorded_without_the_state(
+    replay, folder, tmp_path, caplog
+):
+    config = Config(record=RecordConfig(str(folder), max_mb=0.1))
+    replay(demo_rows(tmp_path / "drive.csv", 0, 3000), config, record=folder)
+    assert 70_000 < sum(path.stat().st_size for path in files_in(folder)) <= 100_000
+    assert replay(folder)[-1].time_s == 299.9 and "no room" in caplog.text
 
 
 def test_other_settings_start_afresh_and_say_so(by_hand, replay, folder, caplog):

@@ -277,3 +277,16 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a, pack: shed, kind: reload_refused}
             exp_annotations: {summary: "shed on a runs on its old configuration, as the new one was refused"}
+
+  - interval: 1m
+    input_series:
+      - series: socd_profile_misfit{instance="a",pack="shed"}
+        values: 1x70
+      - series: socd_profile_misfit{instance="b",pack="shed"}
+        values: 1x50 0x20
+    alert_rule_test:
+      - alertname: SocdProfileMisfit
+        eval_time: 65m
+        exp_alerts:
+          - exp_labels: {severity: info, instance: a, pack: shed}
+            exp_annotations: {summary: "shed on a does not fit its profile; set cell to lfp or nmc"}

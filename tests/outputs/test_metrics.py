@@ -52,8 +52,9 @@ def test_every_field_of_the_estimate_reaches_a_metric():
 
     plain = make_estimate()
     for field in fields(Estimate):
-        if field.name not in ("time_s", "cells", "learning", "advice", "profile_misfit"):
+        if field.name not in ("time_s", "cells", "advice"):
             assert estimates(replace(plain, **{field.name: 5})) != estimates(plain), field.name
+    assert estimates(replace(plain, advice="full_charge")) != estimates(plain)
     for field in fields(CellEstimates):
         cells = replace(plain.cells, **{field.name: np.ones(4)})
         assert estimates(replace(plain, cells=cells)) != estimates(plain), field.name

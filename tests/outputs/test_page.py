@@ -1,10 +1,12 @@
 import pytest
 from playwright.sync_api import expect
 
+from socd.model.profile import load_profile
 from socd.outputs.http import HttpServer
 from socd.outputs.page.history import History
 from socd.outputs.settings import HttpSettings
 from socd.outputs.status import PackStatus
+from socd.pack.estimator import PackEstimator
 from tests.support.browser import CHROMIUM, open_browser
 from tests.support.statuses import board_of, make_estimate, make_status
 
@@ -87,3 +89,13 @@ def test_a_large_pack_with_an_odd_name_fits_a_phone(page):
         assert len(cells) == 32
         assert {"1", "500 suspect", "1000"} <= set(cells)
         assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+
+
+def test_the_page_shows_the_learned_curve_and_what_would_help(page):
+    curve = PackEstimator(load_profile("lfp"), capacity_ah=100).learned_curve()
+    estimate = make_estimate(learning=True, advice="full_charge", profile_misfit=True)
+    with serve(board_of(make_status(estimate, curve=curve))) as server:
+        page.goto(server.url)
+        expect(page.locator(".curve polyline")).to_have_count(2)
+        expect(page.locator(".learning")).to_contain_text("Still learning. One full charge")
+        expect(page.locator(".notices")).to_contain_text("does not fit")

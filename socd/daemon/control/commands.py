@@ -1,15 +1,19 @@
 """What each request does."""
 
+import logging
 import time
 from collections.abc import Sequence
 from typing import Any
 
-from socd.daemon.control.wire import Request
+from socd.daemon.control.wire import Request, SetSoc, Status
 from socd.daemon.pack import Pack
 from socd.outputs import health
+from socd.outputs.band import soc_text
 from socd.outputs.messages import state_message
 from socd.outputs.status import StatusBoard
 from socd_drivers.errors import InputError
+
+log = logging.getLogger(__name__)
 
 
 class Commands:
@@ -19,7 +23,18 @@ class Commands:
         self._packs, self._board = {pack.name: pack for pack in packs}, board
 
     def answer(self, request: Request) -> object:
-        return self._status(request.pack)
+        if isinstance(request, Status):
+            return self._status(request.pack)
+        name = _choose(request.pack, list(self._packs))
+        tracker = self._packs[name].tracker
+        # Until then a saved state may still take the estimator's place.
+        if (estimate := self._board.pack(name).fresh_estimate(time.monotonic())) is None:
+            raise InputError(f"{name} has no fresh estimate: see `socd status`, and try again")
+        if isinstance(request, SetSoc):
+            tracker.set_soc(request.soc, request.soc_std)
+            log.info("%s: set by hand to %s", name, soc_text(request.soc, request.soc_std))
+            return name
+        return tracker.estimator.learned_profile(request.profile_name), estimate.learning
 
     def _status(self, name: str | None) -> dict[str, Any]:
         board, now_s = self._board, time.monotonic()

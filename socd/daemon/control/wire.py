@@ -19,7 +19,18 @@ class Status(msgspec.Struct, tag=True):
     pack: str | None = None
 
 
-Request = Status
+class SetSoc(msgspec.Struct, tag=True):
+    pack: str | None
+    soc: float
+    soc_std: float
+
+
+class Export(msgspec.Struct, tag=True):
+    pack: str | None
+    profile_name: str
+
+
+Request = Status | SetSoc | Export
 
 
 class Answer(msgspec.Struct):

@@ -28,7 +28,7 @@ def diagnose(config: Config, wait_s: float) -> Iterator[Finding]:
         name = tracker.pack.name
         if config.state_dir:
             yield from _directory(f"{name}: state", Path(config.state_dir))
-            yield from judge_state(Path(config.state_dir), name, tracker.keeper)
+            yield from judge_state(Path(config.state_dir), tracker)
         else:
             text = "not kept (--state-dir), so each start begins afresh"
             yield Finding("note", f"{name}: state", text)

@@ -9,11 +9,13 @@ from socd.daemon.diagnosis.finding import Finding
 from socd.daemon.directory import LockedDirectory
 from socd.daemon.state.codec import UnusableStateError
 from socd.daemon.state.file import StateFile
-from socd.daemon.state.keeper import StateKeeper
+from socd.daemon.state.kinship import changes
+from socd.daemon.tracker import Tracker
 from socd_drivers.errors import InputError, LinkError
 
 
-def judge_state(folder: Path, name: str, keeper: StateKeeper) -> Iterator[Finding]:
+def judge_state(folder: Path, tracker: Tracker) -> Iterator[Finding]:
+    name = tracker.pack.name
     subject = f"{name}: state"
     directory = LockedDirectory(folder, "state_dir")
     if _is_locked(directory):
@@ -24,8 +26,11 @@ def judge_state(folder: Path, name: str, keeper: StateKeeper) -> Iterator[Findin
     file = StateFile(directory, name)
     try:
         if saved := file.load():
-            keeper.restored(saved)
-            yield Finding("ok", subject, f"{file.path} is sound")
+            tracker.keeper.restored(saved)
+            changed = changes(saved, tracker.pack, tracker.profile)
+            yield Finding(
+                "note" if changed else "ok", subject, f"{file.path} {changed or 'is sound'}"
+            )
     except UnusableStateError as error:
         yield Finding("note", subject, f"{file.path} {error}, and will be set aside")
 

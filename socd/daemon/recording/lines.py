@@ -25,6 +25,8 @@ class Settings(msgspec.Struct, frozen=True):
     filter: str | None
     initial_soc: float | None
     initial_soc_std: float | None
+    full_v: float | None = None
+    empty_v: float | None = None
 
 
 class Header(msgspec.Struct, frozen=True):

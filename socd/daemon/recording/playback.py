@@ -22,6 +22,8 @@ def take_up(header: Header, estimator: PackEstimator, settings: Settings) -> boo
     recorded = asdict(header.settings)
     if changed := [key for key, value in asdict(settings).items() if value != recorded[key]]:
         reason = f"it was recorded with another {' and '.join(changed)}"
+    elif not header.snapshot:
+        reason = "record.max_mb left no room for it"
     else:
         try:
             estimator.resume(load_snapshot(header.snapshot))

@@ -86,7 +86,11 @@ class Recorder:
             self._rows,
             store_snapshot(snapshot),
         )
-        return msgspec.json.encode(header) + b"\n"
+        line = msgspec.json.encode(header)
+        if len(line) > self._files.max_bytes // 2:
+            # Under so small a cap the samples come first.
+            line = msgspec.json.encode(msgspec.structs.replace(header, snapshot={}))
+        return line + b"\n"
 
     def _queue(self, line: bytes) -> None:
         self._queued_bytes += len(line)

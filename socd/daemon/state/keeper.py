@@ -11,8 +11,9 @@ from socd.daemon.logbook import Logbook
 from socd.daemon.snapshot import load_snapshot, store_snapshot
 from socd.daemon.state.cell_count import CellCountCheck
 from socd.daemon.state.codec import Identity, SavedState, UnusableStateError
-from socd.daemon.state.downtime import downtime_s, moment
+from socd.daemon.state.downtime import Moment, downtime_s, moment
 from socd.daemon.state.file import StateFile
+from socd.daemon.state.kinship import changes, other_pack, rating_ah, refuse_other_pack
 from socd.daemon.state.saver import Saver
 from socd.model.profile import CellProfile
 from socd.pack.estimator import PackEstimator
@@ -22,6 +23,7 @@ from socd_drivers.sample import Sample
 log = logging.getLogger(__name__)
 
 _FIRST_SAVE_S = 60.0
+_CLOCK_POLL_S = 5.0
 
 
 class StateKeeper:
@@ -41,6 +43,9 @@ class StateKeeper:
         self._saved_estimate_at_s: float | None = None
         self._to_restore: SavedState | None = None
         self._count: CellCountCheck | None = None
+        # The start of a downtime of unknown length, and its end on the monotonic clock.
+        self._unmeasured: tuple[Moment, float] | None = None
+        self._clock_due_s = 0.0
 
     def open(self, file: StateFile | None, interval_s: float, inherited: SavedState | None) -> None:
         """Load the file, or else what a reload left. From now on only the saver uses the disk."""
@@ -72,7 +77,7 @@ class StateKeeper:
         if count and count.settled:
             self._count = None
             if count.in_doubt:
-                self._reject(_other_pack("cells in series", count.saved, count.seen))
+                self._reject(other_pack("cells in series", count.saved, count.seen))
                 self._due_s = 0.0
                 return count.fresh
         elif count:
@@ -80,9 +85,22 @@ class StateKeeper:
         saved, self._to_restore = self._to_restore, None
         if saved is None:
             return None
+        away_s = downtime_s(saved.last_sample, moment())
+        if away_s is None and saved.last_sample.unix_s is not None:
+            self._unmeasured = saved.last_sample, time.monotonic()
         if saved.logbook:
-            self.logbook.restore(saved.logbook, downtime_s(saved.last_sample, moment()))
+            self.logbook.restore(saved.logbook, away_s)
         return self.restored(saved)
+
+    def late_downtime_s(self, now_s: float) -> float | None:
+        """The downtime, once, if a clock that was not set at the start now is."""
+        if self._unmeasured is None or now_s < self._clock_due_s:
+            return None
+        self._clock_due_s, (then, ended_at_s) = now_s + _CLOCK_POLL_S, self._unmeasured
+        if (away_s := downtime_s(then, moment(now_s - ended_at_s))) is not None:
+            self._unmeasured = None
+            log.info("%s: by the clock, now set, the downtime was %.0f s", self._pack.name, away_s)
+        return away_s
 
     def is_due(self, now_s: float) -> bool:
         return now_s >= self._due_s
@@ -110,15 +128,15 @@ class StateKeeper:
 
     def restored(self, saved: SavedState) -> PackEstimator:
         """An estimator that goes on from `saved`. Raises UnusableStateError."""
-        for key in Identity.__struct_fields__:
-            if (was := getattr(saved.pack, key)) != (now := getattr(self._identity, key)):
-                raise UnusableStateError(_other_pack(key, was, now))
-        if (series := self._pack.series) not in (None, saved.cell_count):
-            raise UnusableStateError(_other_pack("cells in series", saved.cell_count, series))
+        refuse_other_pack(saved, self._pack, self._profile)
         estimator = self._new_estimator()
         try:
             snapshot = load_snapshot(saved.snapshot)
-            estimator.restore(snapshot, downtime_s(saved.last_sample, moment()))
+            away_s, rated_ah = (
+                downtime_s(saved.last_sample, moment()),
+                rating_ah(saved, self._profile),
+            )
+            estimator.restore(snapshot, away_s, saved_capacity_ah=rated_ah)
         except (InputError, ValueError) as error:
             raise UnusableStateError(f"does not fit this pack ({error})") from error
         return estimator
@@ -136,9 +154,11 @@ class StateKeeper:
             "an unknown time" if away_s is None else f"{away_s:.0f} s",
             "" if self._pack.initial_soc is None else ", so the initial SOC is not used",
         )
+        if changed := changes(saved, self._pack, self._profile):
+            log.warning("%s: the state %s", self._pack.name, changed)
 
     def _reject(self, reason: str) -> None:
-        self.latest, self.logbook = None, Logbook()
+        self.latest, self._unmeasured, self.logbook = None, None, Logbook()
         if self._file:
             self._file.disown()
         log.warning("%s: starting afresh, as %s %s", self._pack.name, self._origin, reason)
@@ -146,7 +166,3 @@ class StateKeeper:
     @property
     def _origin(self) -> str:
         return str(self._file.path) if self._file else "its last state"
-
-
-def _other_pack(setting: str, was: object, now: object) -> str:
-    return f"is from another pack ({setting}: {was or 'not set'}, now {now or 'not set'})"

@@ -1,6 +1,7 @@
 """What the status page polls. Its layout is private to the page."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,9 @@ def past(_board: StatusBoard, status: PackStatus, now_s: float) -> dict[str, Any
     """What changes slowly. Times are counted from now."""
     rows = np.array(status.history.points()).reshape(-1, len(Point._fields))
     rows[:, 0] -= status.history.now_s + now_s - status.estimated_at_s
+    curve = asdict(status.curve) if status.curve else {}
     return {
         "name": status.name,
         "history": dict(zip(Point._fields, rows.T.round(4).tolist(), strict=True)),
+        "curve": {key: values.round(4).tolist() for key, values in curve.items()},
     }

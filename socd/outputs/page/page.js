@@ -57,6 +57,8 @@ function drawSummary(section, state) {
   section.querySelector(".band").textContent =
     state.soc == null ? "" : `± ${(100 * BAND_STDS * state.soc_std).toFixed(1)}`;
   section.querySelector(".gauge div").style.width = `${100 * (state.soc ?? 0)}%`;
+  section.querySelector(".learning").textContent =
+    state.learning ? `Still learning. ${state.advice_text ?? ""}` : "";
   const charging = state.time_to_full_s != null;
   drawFigures(section.querySelector("dl"), {
     "Current": amount(state.current_a, 2, "A"),
@@ -85,8 +87,8 @@ function recentRows(history, state, ageS) {
   return state ? [...rows, { ...state, time_s: 0 }] : rows;
 }
 
-function drawHistory(card, { name, members, state }) {
-  const history = past.packs.find((pack) => pack.name === name)?.history ?? {};
+function drawPast(card, { name, members, state }) {
+  const { history = {}, curve = {} } = past.packs.find((pack) => pack.name === name) ?? {};
   const all = recentRows(history, state, (performance.now() - past.atMs) / 1000);
   const longestS = Number(card.querySelector("select").value);
   const timeAxis = (rows) => {
@@ -95,12 +97,16 @@ function drawHistory(card, { name, members, state }) {
     return { key: "time_s", marks: [-span, -span / 2, 0].map(ago) };
   };
   const rows = all.filter((row) => -row.time_s <= longestS);
-  card.querySelector(".history").hidden = members.length > 0;
+  for (const section of card.querySelectorAll(".history, .capacity, .curve")) {
+    section.hidden = members.length > 0;
+  }
   drawChart(card.querySelector(".history svg"), rows, timeAxis(rows),
     { key: "soc", std: "soc_std", other: "bms_soc", unit: "%", scale: 100, most: 100 });
-  card.querySelector(".capacity").hidden = members.length > 0;
   drawChart(card.querySelector(".capacity svg"), all, timeAxis(all),
     { key: "capacity_ah", std: "capacity_std_ah", unit: "Ah" });
+  drawChart(card.querySelector(".curve svg"), rowsOf(curve),
+    { key: "soc", marks: [[0, "empty"], [0.5, "50 %"], [1, "full"]] },
+    { key: "voltage_v", std: "voltage_std_v", other: "prior_v", unit: "V" });
 }
 
 // Of a large pack, only the cells that matter: the suspect, the emptiest and the fullest.
@@ -170,7 +176,7 @@ function draw(packs) {
     card.querySelector("h2").textContent = pack.name;
     drawNotices(card, pack);
     drawSummary(card.querySelector(".summary"), pack.state ?? {});
-    drawHistory(card, pack);
+    drawPast(card, pack);
     drawCells(card.querySelector(".cells"), pack);
     drawLinks(card.querySelector(".links"), pack);
     card.querySelector(".steps").hidden = pack.members.length > 0;

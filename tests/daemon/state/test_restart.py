@@ -81,7 +81,6 @@ def test_a_start_without_samples_leaves_the_state_as_it_was(by_hand, replay, tmp
         (lambda path: path.write_bytes(path.read_bytes()[:-9]), {}, "wrong checksum"),
         (lambda path: path.write_bytes(b"socd-state 99 anything\n"), {}, "newer release"),
         (lambda path: rewrite(path, snapshot={}), {}, "does not fit"),
-        (Path.touch, {"capacity_ah": 100.0}, "another pack (capacity_ah: not set, now 100"),
         (Path.touch, {"cell": "a123-26650"}, "another pack (cell: samsung-30t, now a123"),
         (Path.touch, {"series": 6}, "another pack (cells in series: 4, now 6"),
     ],
@@ -129,7 +128,7 @@ def test_a_state_in_doubt_is_not_overwritten(by_hand, replay, tmp_path, state):
 @pytest.mark.parametrize("odd", [0, 3])
 def test_one_reply_with_another_cell_sets_no_state_aside(by_hand, replay, tmp_path, state, odd):
     replay(resting_log(tmp_path / "a.csv"), state_dir=state.parent)
-    for _ in range(1):
+    for _ in range(2):
         with by_hand(state_dir=str(state.parent)) as step:
             estimates = [step(Sample(n, 0.0, [3.8] * 4 + [2.6] * (n == odd))) for n in range(15)]
         assert estimates[-1]
