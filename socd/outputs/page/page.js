@@ -104,8 +104,10 @@ function drawPast(card, { name, members, state }) {
     { key: "soc", std: "soc_std", other: "bms_soc", unit: "%", scale: 100, most: 100 });
   drawChart(card.querySelector(".capacity svg"), all, timeAxis(all),
     { key: "capacity_ah", std: "capacity_std_ah", unit: "Ah" });
-  drawChart(card.querySelector(".curve svg"), rowsOf(curve),
-    { key: "soc", marks: [[0, "empty"], [0.5, "50 %"], [1, "full"]] },
+  // The steep ends would flatten all the rest.
+  drawChart(card.querySelector(".curve svg"),
+    rowsOf(curve).filter(({ soc }) => Math.abs(soc - 0.5) < 0.4501),
+    { key: "soc", marks: [[0.05, "5 %"], [0.5, "50 %"], [0.95, "95 %"]] },
     { key: "voltage_v", std: "voltage_std_v", other: "prior_v", unit: "V" });
 }
 
