@@ -128,8 +128,7 @@ if systemctl is-active --quiet socd; then
 else
     cat <<TEXT
 socd is installed, and not running. Next:
-  sudoedit $config
-  sudo socd check -c $config
+  sudo socd setup -o $config
   sudo systemctl enable --now socd
 TEXT
 fi

@@ -11,6 +11,7 @@ from socd_drivers.errors import InputError
 # Summaries stand here so that `socd --help` imports no subcommand.
 SUMMARIES = {
     "demo": "Run the daemon on a synthetic log, with an embedded broker.",
+    "setup": "Find the battery, and write a configuration for it.",
     "run": "Run the daemon.",
     "check": "Diagnose the configuration, the link and the broker.",
     "status": "Show what the running daemon estimates, and what is amiss.",

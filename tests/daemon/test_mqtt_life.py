@@ -81,7 +81,7 @@ def test_charge_is_counted_between_minutes_and_not_while_the_publisher_is_away(t
 @pytest.mark.timeout(7200)
 @pytest.mark.parametrize("name", ["batmon", "venus"])
 def test_twelve_days_stay_within_half_a_point(socd, measured, tmp_path, name):
-    log, rating = measured / "lives/eve.csv.gz", ["--cell", "a123-26650", "--capacity-ah", 560]
+    log, rating = measured / "lives/eve.csv.gz", ["--cell", "lfp", "--capacity-ah", 560]
     socd("estimate", log, *rating, "-o", tmp_path / "soc.csv")
     expected = np.genfromtxt(tmp_path / "soc.csv", delimiter=",", names=True, usecols=(0, 1))["soc"]
     rows = np.loadtxt(log, delimiter=",", skiprows=1).tolist()

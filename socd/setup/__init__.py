@@ -1,0 +1,1 @@
+"""`socd setup`: find a battery, propose its settings, and write them down."""
