@@ -45,23 +45,28 @@ def write_log(path: Path, rows: int) -> None:
             write_rows(file, cycle[: rows - start], ["%.1f", "%.3f", "%.4f", "%.1f"])
 
 
-def measure(folder: Path, rows: int) -> tuple[float, float, float]:
+def cost_of(command: list[str]) -> tuple[float, float, float]:
     """Wall-clock seconds, processor seconds and peak resident megabytes of one run."""
+    start = time.perf_counter()
+    child = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
+    wall_s = time.perf_counter() - start
+    if status:
+        raise click.ClickException(f"{' '.join(command)} failed")
+    return wall_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
+
+
+def measure(folder: Path, rows: int) -> tuple[float, float, float]:
     log, out = folder / "log.csv", folder / "out.csv"
     # A child's peak memory starts from its parent's, so this process must stay small.
     with ProcessPoolExecutor(1) as pool:
         pool.submit(write_log, log, rows).result()
     command = [sys.executable, "-m", "socd", "estimate", str(log), "--cell", CELL, "-o", str(out)]
-    start = time.perf_counter()
-    child = subprocess.Popen(command)
-    _, status, usage = os.wait4(child.pid, 0)
-    wall_s = time.perf_counter() - start
-    if status:
-        raise click.ClickException("socd estimate failed")
+    cost = cost_of(command)
     with out.open("rb") as lines:
         if (written := sum(1 for _ in lines) - 1) != rows:
             raise click.ClickException(f"socd wrote {written} rows for {rows}")
-    return wall_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
+    return cost
 
 
 def filterpy_us() -> float:

@@ -1,12 +1,16 @@
 import io
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from socd.calibration.offline import closing_line
 from socd.calibration.offline_plot import Plot
 from socd.model.profile import load_profile
 from socd.model.response import terminal_voltage
+from socd.pack.estimate import ADVICE
 from socd.pack.estimator import PackEstimator
+from socd_drivers import Sample
 from socd_drivers.logs import read_log
 from socd_drivers.sources.replay import log_samples
 from tests.support.logs import table, write
@@ -103,3 +107,27 @@ def test_a_plot_of_a_long_log_keeps_few_evenly_spaced_rows(tmp_path):
     blocks = (dict.fromkeys(names, np.arange(7001.0) + 7001 * n) for n in range(30))
     assert len(list(plot.watch(blocks))) == 30
     np.testing.assert_array_equal(plot.points[:, 0], np.arange(0, 30 * 7001, 16))
+
+
+def test_the_closing_line_says_what_was_left_to_learn(socd, columns, tmp_path):
+    log, learned = write(tmp_path, table(columns)), tmp_path / "mine.toml"
+    done = socd("estimate", log, "--cell", "nmc", "--capacity-ah", 3, "--save-profile", learned)
+    line = done.stderr.splitlines()[-1]
+    assert "still learning" in line
+    assert line.endswith(tuple(ADVICE.values()))
+    assert load_profile(learned).capacity_ah == pytest.approx(3, rel=0.2)
+
+
+def test_the_closing_line_names_a_profile_that_did_not_fit():
+    last = PackEstimator(load_profile(CELL), initial_soc=0.5).step(Sample(0.0, 0.0, [3.7]))
+    last = replace(last, learning=False, advice=None)
+    assert "not fit" not in closing_line(last, CELL)
+    assert f"{CELL} did not fit" in closing_line(replace(last, profile_misfit=True), CELL)
+
+
+def test_full_and_empty_are_the_owners(estimate):
+    text = table({"t": TIME_S, "i": 0, "v": 4.0})
+    assert estimate(text)[0]["soc"][-1] < 0.85
+    assert estimate(text, "--full-v", 4.0)[0]["soc"][-1] > 0.95
+    text = table({"t": TIME_S, "i": 0, "v": 3.5})
+    assert estimate(text, "--empty-v", 3.5)[0]["soc"][-1] < 0.05 < estimate(text)[0]["soc"][-1]

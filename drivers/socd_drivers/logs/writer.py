@@ -20,6 +20,19 @@ TIME_DIGITS = 15
 _VALUES_AT_ONCE = 100_000
 
 
+def check_outputs(paths: Sequence[Path | None], keep: Sequence[Path]) -> None:
+    """Refuse files to write that are among `keep`, or the same as each other."""
+    keep = list(keep)
+    for path in filter(None, paths):
+        if path.exists() and not path.is_file():
+            continue
+        for other in keep:
+            linked = path.exists() and other.exists() and path.samefile(other)
+            if linked or path.resolve() == other.resolve():
+                raise InputError(f"{path}: writing it would overwrite {other}: choose another name")
+        keep.append(path)
+
+
 @contextmanager
 def open_output(path: Path, *, keep: Sequence[Path] = ()) -> Iterator[IO[bytes]]:
     """Open a file that takes the place of `path` only on success. It may be none of `keep`."""
@@ -32,9 +45,7 @@ def open_output(path: Path, *, keep: Sequence[Path] = ()) -> Iterator[IO[bytes]]
             yield file
         return
     target = path.resolve()
-    for other in keep:
-        if target == other.resolve() or (path.exists() and other.exists() and path.samefile(other)):
-            raise InputError(f"{path}: writing it would overwrite {other}: choose another name")
+    check_outputs([path], keep)
     draft = target.with_name(f".socd-{secrets.token_hex(6)}.tmp")
     try:
         with draft.open("xb") as file:
