@@ -47,7 +47,6 @@ def log_samples(log: Log) -> Iterator[Sample]:
             log.cell_voltages_v[row],
             reading(log.temperature_c[row]),
             None if log.pack_voltage_v is None else reading(log.pack_voltage_v[row]),
-            bms_soc=None if log.bms_soc is None else reading(log.bms_soc[row]),
         )
 
 
