@@ -18,6 +18,7 @@ SUMMARIES = {
     "set-soc": "Tell the running daemon a pack's SOC.",
     "export": "Write what the running daemon has learned as a profile.",
     "estimate": "Estimate SOC over a log at full speed.",
+    "report": "Write a page on what a battery's history says about it.",
     "convert": "Write any supported log as plain CSV.",
     "fit": "Make a cell profile from test logs.",
     "tune": "Tune a profile's filter settings with TSGA.",
