@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from statistics import median
 from typing import Any
 
@@ -39,12 +40,14 @@ def judge_readings(tracker: Tracker, heard: Sequence[Listener]) -> Iterator[Find
     tracker.auditor.note(sample, 0.0)
     for found in tracker.auditor.judge():
         yield Finding("FAIL", pack.name, found.text)
-    if (estimate := tracker.estimator.step(sample)) is None:
+    # The estimator believes no voltage until it has come again.
+    tracker.estimator.step(sample)
+    if (estimate := tracker.estimator.step(replace(sample, time_s=1.0))) is None:
         reasons = ", ".join(tracker.estimator.rejected) or "none fits the cell"
         text = f"the readings give no estimate ({reasons}): check --cell and --capacity-ah"
         yield Finding("FAIL", pack.name, text)
     else:
-        text = f"{soc_text(estimate.soc, estimate.soc_std)} from one sample"
+        text = f"{soc_text(estimate.soc, estimate.soc_std)} from these readings"
         yield Finding("ok", pack.name, f"{text}; see that the current is positive while charging")
 
 
