@@ -80,7 +80,7 @@ def test_a_publisher_with_questions(tmp_path):
 
 @needs_bluetooth
 def test_a_bms_nearby(tmp_path):
-    command = [BIN / "socd", "setup", "--bluetooth", "scan", "--wait-s", 8, "--yes"]
+    command = [BIN / "socd", "setup", "--bluetooth", "scan", "--yes"]
     with private_bus() as bus, BlueZ(bus), Process(command, cwd=tmp_path, env=bus) as setup:
         assert setup.wait() == 0, setup.output
     assert ratings(tmp_path / "socd.toml") == [("battery", "nmc", 4, 5)]
