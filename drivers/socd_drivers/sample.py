@@ -23,7 +23,7 @@ class Sample:
 
     `current_a` is positive while charging and applies to the interval that ends at `time_s`.
     `cell_voltages_v` holds consecutive cells from index `first_cell`, with NaN for a cell that
-    has no reading. `bms_soc` is the BMS's own figure, from 0 to 1; it is only passed on.
+    has no reading. `bms_soc` is the BMS's own figure, from 0 to 1, which helps a start.
     `bms_capacity_ah` is what the BMS takes the full pack to hold. `lowest_cell_v` and
     `highest_cell_v` come together, from a source that does not send each cell.
     """

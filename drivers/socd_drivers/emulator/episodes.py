@@ -20,8 +20,8 @@ _SCALARS = {
 _WITH_VALUE = (*_SCALARS, "cells", "cell-N", "cell-count", "voltage-step")
 KINDS = (*_WITH_VALUE, "empty", "frozen-clock", *get_args(Quirk))
 _SYNTAX = re.compile(r"([^=@]*)(?:=([^@]*))?(?:@([^:]*)(?::(.*))?)?", re.DOTALL)
-# Beyond every field, so that it stands for infinity.
-_HUGE = 1e12
+# Beyond every field, so that it is sent as the field's marker.
+HUGE = 1e12
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def _number(text: str, what: str, lowest: float) -> float:
     if not value >= lowest:
         bound = f" from {lowest:g} up" if lowest > -math.inf else ""
         raise InputError(f"{what} must be a number{bound}, not '{text}'")
-    return min(max(value, -_HUGE), _HUGE)
+    return min(max(value, -HUGE), HUGE)
 
 
 def _with_extremes(sample: Sample) -> Sample:

@@ -4,14 +4,15 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from threading import Event
 from typing import Any, get_args
 
-from msgspec.structs import replace
+from msgspec import structs
 
-from socd_drivers.emulator.episodes import Script
+from socd_drivers.emulator.episodes import HUGE, Script
 from socd_drivers.emulator.faults import FaultInjector, Faults
 from socd_drivers.emulator.rack import Rack
 from socd_drivers.emulator.slcan import SlcanAdapter
@@ -49,8 +50,10 @@ class Player:
         self.protocol, options = config.resolve_protocol()
         self.device = self.protocol.device(options)
         if more_addresses:
-            others = (replace(config, address=n).resolve_protocol()[1] for n in more_addresses)
-            self.device = Rack([self.device, *map(self.protocol.device, others)])
+            others = (structs.replace(config, address=n) for n in more_addresses)
+            self.device = Rack(
+                [self.device, *(self.protocol.device(c.resolve_protocol()[1]) for c in others)]
+            )
         if speed not in (None, 1) and not self.device.follows_samples:
             raise InputError(
                 f"{config.protocol_name} carries no time, so charge would be miscounted: "
@@ -103,6 +106,9 @@ class Player:
         sample = self._faults.measure(sample)
         due_s = self._pacer.due_s(sample.time_s)
         device = self.device
+        # A BMS's frames always hold an SOC, and a zero there would be believed.
+        if sample.bms_soc is None and not device.follows_samples:
+            sample = replace(sample, bms_soc=HUGE)
         while True:
             now_s = time.monotonic()
             wake_s = due_s

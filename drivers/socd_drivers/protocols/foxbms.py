@@ -34,7 +34,7 @@ class FoxBmsDecoder(Decoder[Frame]):
             self.readings.current(-_field(word, 17, signed=True) / 100)
             self.readings.pack_voltage(_field(word >> _VOLTAGE_BIT, 15, signed=True) / 10)
         elif packet.id == _STATE:
-            self.readings.bms_soc((word >> _LOWEST_SOC_BIT) / 1000)
+            self.readings.bms_soc(_field(word >> _LOWEST_SOC_BIT, 10, signed=False) / 1000)
         else:
             part, valid, *probes = _TEMPERATURES_LAYOUT.unpack_from(packet.data)
             values_c = [c if valid >> i & 1 else math.nan for i, c in enumerate(probes)]
@@ -65,7 +65,7 @@ class FoxBmsDevice(Device[Frame]):
             if mv := steps(voltage_v, 0.001, high=0x1FFF):
                 cells |= mv << value_bit | 1 << valid_bit
         probes = [signed_steps(value_c, 1, 8) for value_c in self._probes_c(sample, 2)]
-        soc = steps(sample.bms_soc, 0.001, high=1000)
+        soc = steps(sample.bms_soc, 0.001, high=0x3FF)
         voltage = steps(sample.pack_voltage_v, 0.1, high=0x3FFF)
         discharge = signed_steps(sample.current_a, -0.01, 17) % (1 << 17)
         return [

@@ -3,7 +3,7 @@
 import math
 import re
 
-from socd_drivers.protocols.codec import Decoder, Device, Options, signed_steps, steps
+from socd_drivers.protocols.codec import Decoder, Device, Options, signed_steps
 from socd_drivers.protocols.fields import marker_values
 from socd_drivers.sample import Sample
 
@@ -83,7 +83,7 @@ class VeDirectDevice(Device[bytes]):
             "V": signed_steps(sample.pack_voltage_v, 0.001, 32),
             "I": signed_steps(sample.current_a, 0.001, 32),
             "T": signed_steps(sample.temperature_c, 1),
-            "SOC": steps(sample.bms_soc, 0.001, high=1000),
+            "SOC": signed_steps(sample.bms_soc, 0.001, 32),
         }
         if "solar-charger" in self._playing:
             fields = {"V": fields["V"], "I": max(fields["I"], 0), "VPV": 2 * fields["V"], "PPV": 0}

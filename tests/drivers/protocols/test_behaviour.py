@@ -124,6 +124,12 @@ def test_cells_that_are_dead_from_the_start_leave_a_trace(name):
     assert (sample.first_cell, millivolts(sample)) == (0, [None])
 
 
+@pytest.mark.parametrize("name", PROTOCOLS)
+def test_a_marker_is_no_soc(name):
+    sample = Pair(name).run(1, replace(SAMPLE, bms_soc=1e12))[-1]
+    assert (sample.current_a, sample.bms_soc) == (pytest.approx(SAMPLE.current_a), None)
+
+
 @pytest.mark.parametrize("name", sorted(set(PROTOCOLS) - {"orion"}))
 def test_an_unplugged_probe_is_no_temperature(name):
     pair = Pair(name)
