@@ -136,7 +136,7 @@ def gather(
 
 def _log(trace: Trace, reading: Report, means: dict[str, Floats]) -> LogFigures:
     # A first guess from the voltage says nothing of how far the battery was used.
-    soc = means["soc"][means["soc_std"] <= 2 * np.median(means["soc_std"])]
+    soc = means["soc"][means["soc_std"] <= 2 * max(np.median(means["soc_std"]), SURE_STD)]
     return LogFigures(
         name=Path(reading.path).name,
         rows=reading.rows,

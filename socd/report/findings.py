@@ -101,7 +101,7 @@ def _gauge(figures: Figures, gauge: Gauge) -> Finding:
         f"when socd was sure to within {points(band)}. {usual}"
     )
     level: Level = "attention" if abs(gauge.worst_error) - band > _NOTICED else "note"
-    headline = f"{name} showed up to {points(gauge.worst_error)} {way} than socd found."
+    headline = f"{name} at one time showed {points(gauge.worst_error)} {way} than socd found."
     return Finding("gauge", level, headline, detail)
 
 

@@ -78,7 +78,7 @@ def _about(figures: Figures) -> str:
     dates = f", from {start.day} {start:%B %Y} to {end.day} {end:%B %Y}" if start and end else ""
     return (
         f"{log.name} covers {duration(log.end_s - log.start_s)}{dates}. The battery has "
-        f"{counted(figures.cell_count, 'cell')} in series ({figures.profile}). It took in "
+        f"{counted(figures.cell_count, 'cell')} ({figures.profile}). It took in "
         f"{amount(log.charged_ah)} Ah and gave out {amount(log.discharged_ah)} Ah, with "
         f"{counted(log.full_charges, 'full charge') if log.full_charges else 'no full charge'}."
     )
