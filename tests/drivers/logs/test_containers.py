@@ -166,7 +166,7 @@ def test_a_recording_has_a_row_for_each_current(tmp_path):
     np.testing.assert_array_equal(log.temperature_c, 21)
     assert report.warnings == ["dropped 1 row: not a whole sample (first at line 6)"]
     with pytest.raises(InputError, match="newer socd"):
-        read(tmp_path, text.replace(":1,", ":2,"))
+        read(tmp_path, text.replace(":1,", ":99,"))
 
 
 def test_a_matrix_of_voltages_is_a_pack(tmp_path):
