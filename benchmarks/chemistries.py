@@ -46,7 +46,8 @@ MODES, SPREAD = 2, 0.02
 CREDITS = {
     "lfp": "The mean of three makes. Data by Kawakita de Souza (doi 10.17632/p8kf893yv3.1, "
     "CC BY 4.0); Zhang, Ahmed and Habibi, McMaster University; and About:Energy",
-    "nmc": "The mean of five makes. Data by Kollmeyer and Skells (doi 10.17632/9xyvy2njj3, "
+    "nmc": "The mean of four makes rich in nickel, and a cobalt one beside. "
+    "Data by Kollmeyer and Skells (doi 10.17632/9xyvy2njj3, "
     "CC BY 4.0); About:Energy; Brosa Planella, Sheikh and Widanage; SINTEF; and of a DMEGC cell",
 }
 
@@ -169,15 +170,17 @@ def _flat_curve(makes: list[Make]) -> Floats:
 
 
 def _sloping_curve(makes: list[Make]) -> tuple[Floats, Floats]:
-    """The mean, and the principal ways in which the makes differ from it."""
+    """The mean of all but the last; the principal ways in which those differ, and the last does."""
     rising = np.maximum.accumulate([make.curve_v for make in makes], axis=1)
     empties = [np.interp(EMPTY_V, curve, SOC) for curve in rising]
     curves = np.array(
         [np.interp(e + (1 - e) * SOC, SOC, c) for e, c in zip(empties, rising, strict=True)]
     )
-    _, sizes, modes = np.linalg.svd(curves - curves.mean(axis=0), full_matrices=False)
-    modes = (modes * sizes[:, None] / np.sqrt(len(makes) - 1))[:MODES]
-    return curves.mean(axis=0), modes * np.sign(modes[:, [len(SOC) // 3]])
+    mean_v, count = curves[:-1].mean(axis=0), len(makes) - 1
+    _, sizes, modes = np.linalg.svd(curves[:-1] - mean_v, full_matrices=False)
+    # As wide as the next make is to be expected, of which so few say little.
+    modes = (modes * sizes[:, None] * np.sqrt((1 + 1 / count) / (count - 1)))[:MODES]
+    return mean_v, np.vstack([modes * np.sign(modes[:, [len(SOC) // 3]]), curves[-1] - mean_v])
 
 
 def build(name: str, lab_name: str, folder: Path) -> CellProfile:
@@ -219,6 +222,7 @@ def build(name: str, lab_name: str, folder: Path) -> CellProfile:
     gaps = model["hysteresis_v"][:, SOC_POINTS // 2]
     before = load_profile(name) if path.exists() else replace(lab, prior=Prior(generic=True))
     assert before.prior
+    changes = modes.round(4).tolist()
     return CellProfile(
         name=name,
         credit=CREDITS[name],
@@ -232,7 +236,9 @@ def build(name: str, lab_name: str, folder: Path) -> CellProfile:
         ),
         branch=branches,
         noise=before.noise,
-        prior=replace(before.prior, modes_v=modes.round(4).tolist()),
+        prior=replace(
+            before.prior, modes_v=changes[:MODES], other_kind_v=changes[-1] if changes else []
+        ),
     )
 
 

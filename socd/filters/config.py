@@ -29,6 +29,7 @@ CONFIG = np.dtype(
         ("points", "i8"),
         ("criterion", "i8"),
         ("square_root", "?"),
+        ("generic", "?"),
     ],
     align=True,
 )
@@ -48,7 +49,7 @@ def build_config(
     config["full_v"], config["empty_v"] = full_v or math.nan, empty_v or math.nan
     config["weights"], config["weight_scale"] = weight_table(kernel)
     config["points"], config["criterion"] = design.points, design.criterion
-    config["square_root"] = design.square_root
+    config["square_root"], config["generic"] = design.square_root, profile.generic
     config["modes_v"] = modes_v(profile)
     config["curve_root"] = curve_roots(profile)
     return configs

@@ -102,8 +102,9 @@ class CellProfile(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_on
         for name in self.kernel:
             if name not in FILTER_NAMES:
                 raise ValueError(f"`kernel.{name}` names no filter: use {', '.join(FILTER_NAMES)}")
-        if self.prior and any(len(mode) != len(self.ocv.soc) for mode in self.prior.modes_v):
-            raise ValueError("each row of `prior.modes_v` needs one value for each of `ocv.soc`")
+        modes = (*self.prior.modes_v, self.prior.other_kind_v) if self.prior else ()
+        if any(len(mode) not in (0, len(self.ocv.soc)) for mode in modes):
+            raise ValueError("each curve of `prior` needs one value for each of `ocv.soc`")
         if self.error_v is not None:
             self._check_shape("error_v", self.error_v, len(self.soc))
         if self.hysteresis:

@@ -115,6 +115,8 @@ class Prior(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     curve_span: Level = 0.15
     # Ways in which the whole curve differs between makes: rows like those of `ocv.voltage_v`.
     modes_v: Annotated[list[list[Change]], msgspec.Meta(max_length=2)] = []
+    # The same for a kind of cell that is too far off for those, such as one rich in cobalt.
+    other_kind_v: list[Change] = []
     # How far along SOC full, empty and the features between may lie from the profile's.
     top: Level = 0.002
     bottom: Level = 0.001

@@ -28,9 +28,10 @@ from socd_drivers.sample import LEAP_S, MAX_TIME_S
 
 MAX_CURRENT_C = 100.0
 # A current this far beyond twice the largest so far must move the voltage by this much per C,
-# which any cell exceeds. With no voltage to ask, it must last for some samples.
-LARGE_C, LEAST_VOLTS_PER_C, LASTING_SAMPLES = 2.0, 0.004, 3
+# which any cell exceeds. With no voltage to ask, it must come twice in a row.
+LARGE_C, LEAST_VOLTS_PER_C, LASTING_SAMPLES = 2.0, 0.004, 2
 MIN_TEMPERATURE_C, MAX_TEMPERATURE_C, TEMPERATURE_LEAP_K = -60.0, 120.0, 10.0
+BMS_LEAP = 0.03
 # A polled voltage may arrive this long after a later current.
 LATE_S = 5.0
 # After this many samples from the past in a row, it is the last accepted time that was wrong.
@@ -80,14 +81,16 @@ def accept_time(pack: Record, cells: Record, work: Record, row: Floats) -> bool:
 
 
 @compiled
-def _voltage_step(pack: Record, cells: Record) -> float:
-    """The mean change of the waiting voltages, or NaN if none waits."""
-    total = count = 0.0
+def _is_borne_out(pack: Record, cells: Record, step_c: float) -> bool:
+    """Whether most waiting voltages answer this step; or if none waits, whether it has lasted."""
+    least_v, votes, answers = LEAST_VOLTS_PER_C * abs(step_c), 0, 0
     for k in range(pack.count):
-        change = cells[k].channel.pending_v - cells[k].channel.voltage_v
-        if not math.isnan(change):
-            total, count = total + change, count + 1
-    return float(total / count if count else pack.channel.pending_v - pack.channel.voltage_v)
+        step_v = abs(cells[k].channel.pending_v - cells[k].channel.voltage_v)
+        votes, answers = votes + (step_v >= 0), answers + (step_v >= least_v)
+    if not votes:
+        step_v = abs(pack.channel.pending_v - pack.channel.voltage_v)
+        votes, answers = int(step_v >= 0), int(step_v >= least_v)
+    return bool(2 * answers > votes if votes else pack.doubted >= LASTING_SAMPLES)
 
 
 @compiled
@@ -97,14 +100,12 @@ def accept_current(pack: Record, cells: Record, work: Record, row: Floats) -> bo
     if not abs(current_c) <= MAX_CURRENT_C:
         work.rejected[BAD_CURRENT] += not math.isnan(current_c)
         return False
-    if pack.begun and abs(current_c) > LARGE_C + 2 * pack.peak_c:
-        step_v = abs(_voltage_step(pack, cells))
-        answered = step_v >= LEAST_VOLTS_PER_C * abs(current_c - pack.drive.load.current_c)
+    if abs(current_c) > LARGE_C + 2 * pack.peak_c:
         pack.doubted += 1
-        if not (pack.doubted >= LASTING_SAMPLES if math.isnan(step_v) else answered):
+        if not _is_borne_out(pack, cells, current_c - pack.drive.load.current_c):
             work.rejected[UNANSWERED_CURRENT] += 1
             return False
-    pack.peak_c, pack.doubted = max(pack.peak_c, abs(current_c) * pack.begun), 0
+    pack.peak_c, pack.doubted = max(pack.peak_c, abs(current_c)), 0
     return True
 
 
@@ -122,6 +123,8 @@ def _take_temperature(pack: Record, work: Record, row: Floats) -> None:
         pack.temperature_c, pack.temperature_s = degrees, row[TIME]
     else:
         work.rejected[BAD_TEMPERATURE] += 1
+        # At a start it may be the first reading that was wrong, so no voltage is used yet.
+        pack.gate.agreement.agreed *= not possible or pack.gate.agreement.agreed > 1
 
 
 @compiled
@@ -162,6 +165,7 @@ def take_readings(
     time_s = row[TIME]
     _take_temperature(pack, work, row)
     if 0 <= row[BMS_SOC] <= 1:
+        pack.bms_steady = abs(row[BMS_SOC] - pack.bms_soc) < BMS_LEAP and time_s > pack.bms_soc_s
         pack.bms_soc, pack.bms_soc_s = row[BMS_SOC], time_s
     for k in range(len(voltages)):
         channel = cells[first_cell + k].channel

@@ -105,14 +105,14 @@ def heed_bms(pack: Record, hs: Record, work: Record) -> None:
 
     A BMS drifts, but it went on counting while socd was away.
     """
-    fresh = pack.time_s - pack.bms_soc_s <= BMS_WAIT_S
+    fresh = pack.bms_steady and pack.time_s - pack.bms_soc_s <= BMS_WAIT_S
     if not pack.bms_owed:
         if fresh and work.believed and pack.known_s > BMS_WAIT_S:
             pack.bms_lag = work.belief.mean[SHARE] - pack.bms_soc
         return
     # The hypotheses are narrow enough to weigh once they have had a voltage.
     fresh = fresh and pack.bank.agreed_s + pack.bank.surprised_s > 0
-    pack.bms_owed = not fresh and pack.bank.age_s < BMS_WAIT_S
+    pack.bms_owed = not fresh and pack.bank.age_s < 3 * BMS_WAIT_S
     if fresh:
         followed = not math.isnan(pack.bms_lag)
         share = pack.bms_soc + pack.bms_lag if followed else pack.bms_soc

@@ -83,6 +83,8 @@ PACK = np.dtype(
         # Our SOC less the BMS's, and whether the BMS is still to be asked about a start or gap.
         ("bms_lag", "f8"),
         ("bms_owed", "?"),
+        # Its last two figures agree.
+        ("bms_steady", "?"),
         # The largest current that was believed, and the samples in a row that were not.
         ("peak_c", "f8"),
         ("doubted", "i8"),

@@ -19,7 +19,7 @@ from socd.pack.state import CURRENT, TIME
 from socd.pack.summary import summarise
 from socd.pack.voltages import use_voltages
 
-# The first current has flowed for at least this long.
+# A load takes about this long to change, so the first current has flowed for at least as long.
 ONSET_S = 0.3
 # A cell this full has no long discharge behind it.
 UNUSED_SOC = 0.93
@@ -48,10 +48,10 @@ def _advance_current(
     x = hs[0].x
     true_c = current_c - x[OFFSET] - x[HIDDEN] * (current_c == 0)
     work.soc_change = x[GAIN] * true_c * dt_s / 3600
-    # Between two samples the current may have changed at any moment.
-    count(
-        pack.window, dt_s, current_c, config.sampling_ratio * abs(current_c - drive.load.current_c)
-    )
+    # Between two samples the current may have changed at any moment. Fast samples follow a load;
+    # slow ones can lock on to its rhythm, and then their errors add up.
+    missed = config.sampling_ratio * 2 * dt_s / (dt_s + ONSET_S)
+    count(pack.window, dt_s, current_c, missed * abs(current_c - drive.load.current_c))
     work.drive_before = drive
     since_s = ONSET_S if first else dt_s
     advance_drive(model, drive, since_s, current_c, pack.temperature_c, work.soc_change)

@@ -41,7 +41,6 @@ UNHEARD_STD = 0.1
 # socd is learning while SOC or capacity is less sure than this. A full charge is of help again
 # after this much charge has moved.
 LEARNED_STD, STALE_FULL = 0.03, 6.0
-MISFIT_WEIGHT = 0.9
 
 
 @compiled
@@ -138,7 +137,7 @@ def _advise(pack: Record, work: Record, result: Floats) -> None:
     needs_full = lost or pack.since_full > STALE_FULL or capacity_std <= LEARNED_STD
     result[LEARNING] = learning
     result[ADVICE] = learning * (FULL_CHARGE if needs_full else DEEP_DISCHARGE)
-    result[MISFIT] = work.belief.other_make > MISFIT_WEIGHT and pack.known_s > 0
+    result[MISFIT] = work.belief.misfit
 
 
 @compiled

@@ -43,6 +43,13 @@ def test_a_real_large_current_loses_no_charge(with_voltage):
     assert trace.error(known(NMC))[-1] == approx(0, abs=0.005)
 
 
+def test_one_cell_alone_does_not_bear_out_a_large_current():
+    samples, estimator = resting(NMC), known(NMC, 0.3)
+    volts = [*samples[50].cell_voltages_v[:3], 2.5]
+    last(estimator, [*samples[:50], replace(samples[50], current_a=-150.0, cell_voltages_v=volts)])
+    assert estimator.rejected == {"unanswered_current": 1}
+
+
 def test_a_leap_in_temperature_needs_a_second_reading():
     estimator = known(NMC)
     shown = [
@@ -112,3 +119,24 @@ def test_one_cell_that_jumps_to_the_knee_does_not_make_the_pack_full():
     trace = scripted(LFP, np.full(1800, 0.02), [0.5] * 4)
     trace.volts[300:, 1] += 0.25
     assert np.abs(trace.error(known(LFP, 0.5))).max() < 0.02
+
+
+@pytest.mark.parametrize(
+    ("at", "wrong"),
+    [
+        (0, {"temperature_c": -35.0}),
+        (1, {"temperature_c": 99.0}),
+        (1, {"bms_soc": 1.0}),
+        (0, {"current_a": 150.0}),
+    ],
+    ids=str,
+)
+def test_one_wrong_reading_at_a_start_leaves_nothing_behind(cell, at, wrong):
+    trace = scripted(cell, np.full(120, -0.3), [0.5] * 4)
+    samples = [replace(sample, temperature_c=25.0, bms_soc=0.5) for sample in trace.samples()]
+    clean = last(PackEstimator(cell), samples)
+    samples[at] = replace(samples[at], **wrong)
+    # On the plateau, where it is known to a tenth, a third of that.
+    assert last(PackEstimator(cell), samples).soc == approx(
+        clean.soc, abs=max(0.005, clean.soc_std / 3)
+    )

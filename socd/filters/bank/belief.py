@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from socd.filters.bank.hypotheses import family_weight
 from socd.filters.bank.state import (
     BOTTOM,
     CHARGE,
@@ -13,7 +12,6 @@ from socd.filters.bank.state import (
     HIDDEN,
     HYSTERESIS,
     OFFSET,
-    OTHER_MAKE,
     POOR_SENSOR,
     TOP,
     USUAL,
@@ -46,7 +44,7 @@ BELIEF = np.dtype(
         # Empty, and the way from there to full, on the profile's scale of SOC.
         ("empty", "f8"),
         ("span", "f8"),
-        ("other_make", "f8"),
+        ("misfit", "?"),
         # Working space: each hypothesis's figures and variances, their sums, and the ends' H.
         ("figure", "f8", (FIGURES,)),
         ("variance", "f8", (FIGURES,)),
@@ -55,10 +53,13 @@ BELIEF = np.dtype(
         ("story", "f8", (2 * FAMILIES,)),
         ("by_empty", "f8", (N,)),
         ("by_full", "f8", (N,)),
-    ]
+    ],
+    align=True,
 )
 # A story counts in the estimate by this power of its weight, besides that weight.
 LEAN = 3
+# A lab profile does not fit once the hypotheses that trust it weigh less than this.
+MISFIT_WEIGHT = 1e-3
 LEAST_SPAN, LEAST_SLOPE_V, NEGLIGIBLE = 0.05, 0.1, 1e-5
 
 
@@ -150,8 +151,10 @@ def believe(
     clear(out.second)
     total = weights = out.hidden_c = out.empty = out.span = 0.0
     clear(out.story)
+    own = 0.0
     for k in range(bank.count):
         out.story[_story(hs[k])] += hs[k].weight
+        own += hs[k].weight * (not hs[k].loose)
     for k in range(bank.count):
         h = hs[k]
         # An SOC that was given is doubted only once a voltage could speak against it.
@@ -170,4 +173,4 @@ def believe(
         mean = out.mean[i] = out.mean[i] / total
         error = (out.second[i] - 2 * mean * out.first[i]) / weights + mean**2
         out.std[i] = math.sqrt(max(error, 1e-12))
-    out.other_make = family_weight(bank, hs, OTHER_MAKE)
+    out.misfit = not config.generic and own < MISFIT_WEIGHT

@@ -72,7 +72,6 @@ def watch_knee(
     bank.full_s = (bank.full_s + window.heard_s) * (above_v > (KNEE_V if lenient else nearly_v))
     if bank.full_s > 0:
         low = min(max((WHOLLY_V - above_v) / (WHOLLY_V - NEARLY_V), 0.0), 1.0)
-        low *= bank.full_s < FLOAT_S or not resting
         return float(low * NEARLY_SHORT + (0.4 + 0.6 * low) * SHORT_PER_C * current_c)
     # A cell that goes on taking charge on the plateau is not full yet.
     return -NEARLY_SHORT if most_v - base_v < NEARLY_V and not resting else math.nan
@@ -94,7 +93,11 @@ def observe_knee(
     believed = 1 + h.x[TOP] - soc_of(h.x, 0.0) - top_lead
     if short < 0 and believed > -short:
         return 0.0, 0.0
-    read = -short if short < 0 else min(max(believed, 0.4 * short), short)
+    read = (
+        -short
+        if short < 0
+        else min(max(believed, 0.4 * short * (window.drive.load.current_c >= TRICKLE_C)), short)
+    )
     std = FULL_STD + 0.8 * abs(short)
     apart, doubt = believed - read, _knee_variance(h, scratch)
     variance = std**2 * max(min(2 * SURE_S, bank.age_s) / window.heard_s, 1.0)

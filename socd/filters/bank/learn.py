@@ -5,6 +5,7 @@ import math
 from socd.filters.bank.drive import discount, restart
 from socd.filters.bank.full import (
     FLOAT_S,
+    SURE_S,
     TAPER_C,
     TRICKLE_C,
     observe_knee,
@@ -103,11 +104,12 @@ def learn(
     ):
         discount(window)
     bank.unaged_s += window.seconds
+    bank.unfilled_s = (bank.unfilled_s + window.seconds) * (bank.full_s < SURE_S)
     bank.unaged_charge += window.travel
     for k in range(bank.count):
         predict(model, config, window, hs[k], scratch, 0.0)
         if bank.unaged_s >= AGE_S:
-            age(model, config, hs[k], scratch, bank.unaged_s / 3600, bank.unaged_charge)
+            age(model, config, bank, hs[k], scratch)
     if bank.unaged_s >= AGE_S:
         bank.unaged_s = bank.unaged_charge = 0.0
     if config.criterion != Criterion.NOTHING and window.heard_s > 0:

@@ -3,6 +3,7 @@
 import math
 
 from socd.filters.bank.state import (
+    BOTTOM,
     BRANCH_V,
     CHARGE,
     CURVE,
@@ -32,9 +33,11 @@ SHAPE_HOURS, HIDDEN_HOURS, LEVEL_HOURS = 24.0, 200.0, 720.0
 DEAD_BAND_HOURS = 6.0
 HYSTERESIS_STD = 0.5
 # Per cycle: the share of the knots that is forgotten. Per unit of wear: the volts that terms drift.
-FORGOTTEN, TERM_WALK = 0.01, 0.02
+FORGOTTEN, TERM_WALK = 0.02, 0.02
 # A month on the shelf wears a cell like this many cycles.
 CYCLES_PER_HOUR, MOST_CYCLES = 3 / 720, 1000.0
+# A pack that is never filled may lose lithium, or balance, this fast unseen; and so much in all.
+UNFILLED_PER_HOUR, MOST_UNFILLED = 0.0011 / 24, 0.15
 # A count may run this far past a flat curve's full, so that the knee can teach by how much.
 OVERSHOOT = 0.05
 LOWEST_GAIN, HIGHEST_GAIN = 0.6, 4.0
@@ -75,19 +78,22 @@ def predict(
 
 
 @compiled
-def age(
-    model: Record, config: Record, h: Record, scratch: Record, hours: float, charge: float
-) -> None:
+def age(model: Record, config: Record, bank: Record, h: Record, scratch: Record) -> None:
     """Let what was learned drift. That is too slow to need doing at each window."""
     x, root, spare = h.x, h.root, scratch.spare
-    cycles = min(charge / 2 + CYCLES_PER_HOUR * hours, MOST_CYCLES)
-    wear = config.capacity_walk * math.sqrt(cycles)
+    hours, unfilled_h = bank.unaged_s / 3600, bank.unfilled_s / 3600
+    cycles = min(bank.unaged_charge / 2 + CYCLES_PER_HOUR * hours, MOST_CYCLES)
+    wear, kept = config.capacity_walk * math.sqrt(cycles), 1 / (1 + FORGOTTEN * cycles)
     # Lost material shrinks the whole curve. Lost lithium cuts off its top, and leaves the rest
     # as far from empty as it was, so a flat curve that is never filled cannot show it.
     widen(root, GAIN, wear, spare)
-    widen(root, TOP, wear * model.flat, spare)
+    # Wear goes one way, so a capacity above the rating must be shown again and again.
+    x[GAIN] += max(1 + x[TOP] - x[BOTTOM] - x[GAIN], 0.0) * (1 - kept)
+    # Its pace is unknown but steady, so the doubt grows in step with the time since a full charge.
+    now = min(UNFILLED_PER_HOUR * unfilled_h, MOST_UNFILLED)
+    before = min(UNFILLED_PER_HOUR * max(unfilled_h - hours, 0.0), now)
+    widen(root, TOP, math.sqrt(wear**2 + now**2 - before**2) * model.flat, spare)
     # The knots are slowly forgotten, which also heals what was learned at a wrong SOC.
-    kept = 1 / (1 + FORGOTTEN * cycles)
     for k in range(KNOTS):
         fade(x, root, CURVE + k, kept, 0.0, spare)
     for k in range(KNOTS):

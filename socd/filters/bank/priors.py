@@ -14,9 +14,11 @@ SAME_CELL = 0.05
 WORN = 0.25
 # Curves whose middles differ by more are of different chemistries.
 SAME_CHEMISTRY_V = 0.25
-# The odds of a poor sensor and of a worn cell, in units of 1 / `nominal_odds`. Those of another
-# make, if the profile's capacity is kept and if it is not.
-POOR_ODDS, WORN_ODDS, OTHER_ODDS, SCALED_ODDS = 2.0, 1.2, 1e-5, 30.0
+# In units of 1 / `nominal_odds`: the offset that has odds of one, as larger ones are rarer, and the
+# odds of a worn cell. The odds of another make, if the profile's capacity is kept and if not.
+POOR_C, WORN_ODDS, OTHER_ODDS, SCALED_ODDS = 0.03, 1.2, 1e-5, 30.0
+# A chemistry's other kind of cell: its odds, and how far it may be from the one that was measured.
+KIND_ODDS, KIND_STD, KIND_GAIN_STD = 0.2, 0.4, 0.1
 _LEAST_STD = 1e-6
 
 
@@ -51,7 +53,7 @@ def _usual(profile: CellProfile) -> tuple[Floats, Floats]:
 def _other_make(profile: CellProfile) -> tuple[Floats, Floats]:
     """The chemistry's prior, as corrections to this profile."""
     x, covariance = _usual(load_profile(chemistry_of(profile)))
-    x[s.BOW - 1] = 1.0
+    x[s.TO_CHEMISTRY] = 1.0
     return x, covariance
 
 
@@ -64,11 +66,12 @@ def curve_roots(profile: CellProfile) -> Floats:
 
 
 def modes_v(profile: CellProfile) -> Floats:
-    """A column for each mode, at OCV_SOC. The last leads from the profile to its chemistry."""
+    """A column for each mode, at OCV_SOC."""
     chemistry = profile if profile.generic else load_profile(chemistry_of(profile))
     table, apart_v = np.zeros((OCV_POINTS, s.MODES)), room_curve_v(chemistry, OCV_SOC)
-    for column, mode in zip(table.T, (chemistry.prior or Prior()).modes_v, strict=False):
-        column[:] = np.interp(OCV_SOC, chemistry.ocv.soc, mode)
+    prior = chemistry.prior or Prior()
+    for index, mode in (*enumerate(prior.modes_v), (s.TO_KIND - s.MODE, prior.other_kind_v)):
+        table[:, index] = np.interp(OCV_SOC, chemistry.ocv.soc, mode) if mode else 0.0
     apart_v -= room_curve_v(profile, OCV_SOC)
     table[:, -1] = apart_v * (abs(np.median(apart_v)) < SAME_CHEMISTRY_V)
     return table
@@ -93,12 +96,20 @@ def first_hypotheses(profile: CellProfile, capacity_ah: float, learns: bool) -> 
     lithium = np.zeros(s.N)
     lithium[s.TOP], lithium[s.GAIN] = noise.wear_shift * WORN * np.array([1, worn_x[s.GAIN]])
     worn += np.outer(lithium, lithium)
-    families[s.POOR_SENSOR] = POOR_ODDS * odds * rare, (x, poor)
+    families[s.POOR_SENSOR] = POOR_C / noise.offset_c * odds * rare, (x, poor)
     families[s.WORN] = WORN_ODDS * odds * rare, (worn_x, worn)
+    if modes_v(profile)[:, s.TO_KIND - s.MODE].any():
+        odds, (x, covariance) = families.get(s.OTHER_MAKE, families[s.USUAL])
+        x, covariance = x.copy(), covariance.copy()
+        x[s.TO_KIND], covariance[s.TO_KIND, s.TO_KIND] = 1.0, KIND_STD**2
+        # It has no rare cases of its own, so its capacity is the less sure.
+        x[s.GAIN] += KIND_GAIN_STD / 2
+        covariance[s.GAIN, s.GAIN] += KIND_GAIN_STD**2
+        families[s.OTHER_KIND] = KIND_ODDS * odds, (x, covariance)
     hypotheses = np.zeros(len(families), s.HYPOTHESIS)
     for h, (family, (weight, (x, covariance))) in zip(hypotheses, families.items(), strict=True):
         h["family"], h["weight"], h["x"] = family, weight, x
-        h["loose"] = profile.generic or x[s.BOW - 1] != 0
+        h["loose"] = profile.generic or x[s.TO_CHEMISTRY] != 0
         h["root"] = np.linalg.cholesky(covariance).T
     hypotheses = hypotheses[
         np.argsort(-hypotheses["weight"], kind="stable")[: None if learns else 1]

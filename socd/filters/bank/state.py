@@ -8,7 +8,7 @@ from socd.model.tables import HIGHEST_SOC, Floats, Record
 # The curve's corrections are linear between knots. They lie along the counted charge, not along
 # SOC: otherwise curve and capacity could grow together unseen, and a filter creeps that way.
 FIRST_KNOT, KNOT_STEP, KNOTS = -0.1, 0.05, 26
-HYSTERESIS_KNOTS, TERMS, MODES = 6, 10, 3
+HYSTERESIS_KNOTS, TERMS, MODES = 6, 10, 4
 
 # Learned for good, each as a correction to the profile: volts added to the curve and to the
 # hysteresis, the coefficients of the load's terms and of the ways in which makes differ.
@@ -16,6 +16,9 @@ CURVE = 0
 GAP = CURVE + KNOTS
 TERM = GAP + HYSTERESIS_KNOTS
 MODE = TERM + TERMS
+# The last two modes lead to the chemistry's other kind of cell, and from a lab profile to its
+# chemistry.
+TO_KIND, TO_CHEMISTRY = MODE + 2, MODE + 3
 (
     # Shifts of the profile's curve along SOC, between its ends.
     BOW,
@@ -45,8 +48,7 @@ MODE = TERM + TERMS
 ) = range(MODE + MODES, MODE + MODES + 16)
 
 # Hypotheses of one family differ in SOC, and may merge. Families began with different priors.
-USUAL, POOR_SENSOR, WORN, OTHER_MAKE = range(4)
-FAMILIES = 4
+USUAL, POOR_SENSOR, WORN, OTHER_MAKE, OTHER_KIND, FAMILIES = range(6)
 MAX_HYPOTHESES = 112
 
 HYPOTHESIS = np.dtype(
@@ -86,9 +88,10 @@ BANK = np.dtype(
         ("age_s", "f8"),
         ("agreed_s", "f8"),
         ("surprised_s", "f8"),
-        # What has passed since the lasting states were last let drift.
+        # What has passed since the lasting states were last let drift, and since it was full.
         ("unaged_s", "f8"),
         ("unaged_charge", "f8"),
+        ("unfilled_s", "f8"),
         # How long it has rested on the knee, and been full; and the voltage at which charges end.
         ("knee_s", "f8"),
         ("full_s", "f8"),

@@ -49,6 +49,8 @@ def note_travel(bank: Record, window: Record, hs: Record, scratch: Record) -> No
                 lean = 1.0 if rival.family == lead.family else min(rival.weight / lead.weight, 1.0)
                 merge(lead, rival, rival.x[CHARGE] - lead.x[CHARGE], lean, scratch)
         bank.count, bank.closed, lead.weight = 1, True, 1.0
+        if lead.loose:
+            return
         # A nominal cell or sensor that has won is not proved so, and must be free to learn on.
         clear(scratch.spare)
         std = math.sqrt(max(OPEN_GAIN_STD**2 - covariance(lead.root, GAIN, GAIN), 0.0))

@@ -197,8 +197,9 @@ def curve_jacobian(
     if h.loose and 0 < place < s.KNOTS - 1:
         # Another make's curve says nothing between the knots. Months of readings would outweigh
         # any prior, and slide the profile along to wherever its ripples fit best.
-        for k in (s.MODE, s.MODE + 1, s.MODE + 2, s.BOW, s.TWIST, s.GAIN, s.BASE):
+        for k in range(s.MODE, s.TWIST + 1):
             jacobian[k] = 0.0
+        jacobian[s.GAIN] = jacobian[s.BASE] = 0.0
         for side in range(2):
             weight, knot = share if side else 1 - share, ahead + (side - share) * s.KNOT_STEP
             at, span = surface_of(drive, x, knot), s.KNOT_STEP / 2
