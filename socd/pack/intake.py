@@ -6,7 +6,7 @@ A reading that is possible but far from the last is believed only when another b
 import math
 
 from socd.jit import compiled
-from socd.model.tables import Floats, Record
+from socd.model.tables import ROOM_C, Floats, Record
 from socd.pack.channel import LONGEST_CREDIT_S, note_trust
 from socd.pack.state import (
     BAD_CURRENT,
@@ -30,7 +30,7 @@ MAX_CURRENT_C = 100.0
 # A current this far beyond twice the largest so far must move the voltage by this much per C,
 # which any cell exceeds. With no voltage to ask, it must come twice in a row.
 LARGE_C, LEAST_VOLTS_PER_C, LASTING_SAMPLES = 2.0, 0.004, 2
-MIN_TEMPERATURE_C, MAX_TEMPERATURE_C, TEMPERATURE_LEAP_K = -60.0, 120.0, 10.0
+MIN_TEMPERATURE_C, MAX_TEMPERATURE_C, TEMPERATURE_LEAP_K, FIRST_LEAP_K = -60.0, 120.0, 10.0, 46.0
 BMS_LEAP = 0.03
 # A polled voltage may arrive this long after a later current.
 LATE_S = 5.0
@@ -115,7 +115,7 @@ def _take_temperature(pack: Record, work: Record, row: Floats) -> None:
     if math.isnan(degrees):
         return
     leap = min(abs(degrees - pack.temperature_c), abs(degrees - pack.doubted_temperature_c))
-    first = math.isnan(pack.temperature_s)
+    first = math.isnan(pack.temperature_s) and abs(degrees - ROOM_C) <= FIRST_LEAP_K
     possible = MIN_TEMPERATURE_C <= degrees <= MAX_TEMPERATURE_C
     if possible:
         pack.doubted_temperature_c = degrees

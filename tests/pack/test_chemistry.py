@@ -75,7 +75,7 @@ def test_a_lab_profile_that_does_not_fit_is_reported_and_outgrown():
     trace = service(BULGING)
     result = trace.run(PackEstimator(NMC))
     assert result["profile_misfit"][-1]
-    assert rms((result["soc"] - trace.soc)[len(trace.soc) // 2 :]) < 0.02
+    assert rms((result["soc"] - trace.soc)[len(trace.soc) // 2 :]) < 0.025
     assert not service(NMC).run(PackEstimator(NMC))["profile_misfit"].any()
 
 

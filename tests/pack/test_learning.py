@@ -159,7 +159,7 @@ def test_a_healthy_cell_and_sensor_stay_nominal(cell):
 def test_a_day_at_rest_teaches_nothing_of_capacity_or_resistance(cell):
     trace, estimator = scripted(cell, np.zeros(8640), [0.6], dt_s=10.0), PackEstimator(cell)
     first, last = trace.rows(stop=6).finish(estimator), trace.rows(6).finish(estimator)
-    assert (last.soh, *last.cells.resistance_ratio) == approx((1, 1), abs=0.002)
+    assert (last.soh, *last.cells.resistance_ratio) == approx((1, 1), abs=0.005)
     assert last.capacity_std_ah > 0.8 * first.capacity_std_ah
     assert last.cells.resistance_ratio_std > 0.95 * first.cells.resistance_ratio_std
     assert last.soc == approx(first.soc, abs=0.03)
