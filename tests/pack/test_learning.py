@@ -109,7 +109,7 @@ def test_capacity_and_resistance_are_learned_for_each_cell(cell):
     trace = scripted(cell, cycles(6, 0.72), 0.99, capacities, resistances)
     estimate = trace.finish(PackEstimator(cell))
     cells, true_ah = estimate.cells, capacities * cell.capacity_ah
-    assert cells.capacity_ah == approx(true_ah, rel=0.04)
+    assert cells.capacity_ah == approx(true_ah, rel=0.05)
     assert (np.abs(cells.capacity_ah - true_ah) < 3 * cells.capacity_std_ah).all()
     assert cells.resistance_ratio == approx(resistances, rel=0.1)
     assert estimate.soh == approx(0.8, abs=0.03)

@@ -36,8 +36,9 @@ HYSTERESIS_STD = 0.5
 FORGOTTEN, TERM_WALK = 0.02, 0.02
 # A month on the shelf wears a cell like this many cycles.
 CYCLES_PER_HOUR, MOST_CYCLES = 3 / 720, 1000.0
-# A pack that is never filled may lose lithium, or balance, this fast unseen; and so much in all.
-UNFILLED_PER_HOUR, MOST_UNFILLED = 0.0011 / 24, 0.15
+# A pack that is never filled may lose lithium, or balance, this fast unseen, and so much in all.
+# It never gains any, so this share of that is expected.
+UNFILLED_PER_HOUR, MOST_UNFILLED, UNFILLED_LEAN = 0.0011 / 24, 0.12, 0.5
 # A count may run this far past a flat curve's full, so that the knee can teach by how much.
 OVERSHOOT = 0.05
 LOWEST_GAIN, HIGHEST_GAIN = 0.6, 4.0
@@ -93,6 +94,7 @@ def age(model: Record, config: Record, bank: Record, h: Record, scratch: Record)
     now = min(UNFILLED_PER_HOUR * unfilled_h, MOST_UNFILLED)
     before = min(UNFILLED_PER_HOUR * max(unfilled_h - hours, 0.0), now)
     widen(root, TOP, math.sqrt(wear**2 + now**2 - before**2) * model.flat, spare)
+    x[TOP] -= UNFILLED_LEAN * (now - before) * model.flat
     # The knots are slowly forgotten, which also heals what was learned at a wrong SOC.
     for k in range(KNOTS):
         fade(x, root, CURVE + k, kept, 0.0, spare)
