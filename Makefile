@@ -36,10 +36,14 @@ speed: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.speed
 
 ninety-days: .venv/dev.stamp
-	$(BIN)/python -m benchmarks.ninety_days
+	$(BIN)/python -m benchmarks.ninety_days --all
 
-paper profiles: .venv/dev.stamp
-	$(BIN)/python -m benchmarks.$@ --data $(DATA)
+paper: .venv/dev.stamp
+	$(BIN)/python -m benchmarks.paper --data $(DATA)
+
+profiles: .venv/dev.stamp
+	$(BIN)/python -m benchmarks.profiles --data $(DATA)
+	$(BIN)/python -m benchmarks.chemistries --data $(DATA)
 
 .venv-bluetooth/stamp: pyproject.toml
 	$(NEWER_PYTHON) -m venv $(@D)

@@ -1,7 +1,7 @@
 """Rebuild the `lfp` and `nmc` profiles: python -m benchmarks.chemistries --data FOLDER.
 
 Each is the mean of several makes, from lab tests alone. No log of a battery in service is read.
-The filter's settings are kept as they are; `python -m benchmarks.settings` chooses those.
+The filter's settings are kept as they are; `python -m benchmarks.noise` searches those.
 """
 
 from collections.abc import Iterator
