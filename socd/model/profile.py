@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -138,6 +139,12 @@ def chemistry_of(profile: CellProfile) -> str:
     """The one of CHEMISTRIES whose curve is shaped like this profile's."""
     room = min(range(len(profile.temperature_c)), key=lambda k: abs(profile.temperature_c[k] - 25))
     return "lfp" if is_flat(profile.ocv.soc, profile.ocv.voltage_v[room]) else "nmc"
+
+
+@cache
+def load_chemistry(name: str) -> CellProfile:
+    """One of CHEMISTRIES, read once: every estimator needs it, and a tuner makes thousands."""
+    return load_profile(name)
 
 
 def shipped_names() -> list[str]:

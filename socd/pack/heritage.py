@@ -50,7 +50,9 @@ def heritage_of(state: State, rated_ah: float, curve_v: tuple[Floats, Floats]) -
     socs = x[:, s.BASE] + x[:, s.GAIN] * (x[:, s.CHARGE] + pack["window"]["charge"])
     span = 1 + x[:, s.TOP] - x[:, s.BOTTOM]
     by_gain = live["root"][:, :, [s.GAIN, s.TOP, s.BOTTOM]] @ np.array([1, -1, 1])
-    soc = figure((socs - x[:, s.BOTTOM]) / span, live["soc_std"])
+    counted = np.stack([np.ones(len(x)), x[:, s.CHARGE], x[:, s.GAIN]], axis=1)
+    by_soc = np.einsum("hik,hk->hi", live["root"][:, :, [s.BASE, s.GAIN, s.CHARGE]], counted)
+    soc = figure((socs - x[:, s.BOTTOM]) / span, np.linalg.norm(by_soc, axis=1))
     gain = figure(x[:, s.GAIN] / span, np.linalg.norm(by_gain, axis=1))
     offset_c = figure(x[:, s.OFFSET], stds[:, s.OFFSET])
     cells, hysteresis = state.cells["filter"][: pack["count"]], pack["drive"]["hysteresis"]

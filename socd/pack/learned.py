@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from socd.filters.bank import state as s
 from socd.filters.bank.drive import BRANCHES
 from socd.filters.bank.voltage import KNEE_SOC
-from socd.model.profile import CellProfile, Hysteresis, Ocv, chemistry_of, load_profile
+from socd.model.profile import CellProfile, Hysteresis, Ocv, chemistry_of, load_chemistry
 from socd.model.settings import Prior
 from socd.model.tables import OCV_SOC, ROOM_ROW, SOC_POINTS, Floats, Record, curves_v
 from socd.pack.estimate import Curve
@@ -144,7 +144,7 @@ class Learned:
             replace(branch, resistance_ohm=(np.array(branch.resistance_ohm) * k).round(9).tolist())
             for branch, k in zip(base.branch, ohms, strict=True)
         ]
-        wide = load_profile(chemistry_of(base)).prior or Prior()
+        wide = load_chemistry(chemistry_of(base)).prior or Prior()
         doubts = ("top", "bottom", "bow", "hysteresis_v", "resistance_v", "surface_lead")
         prior = replace(
             Prior(),

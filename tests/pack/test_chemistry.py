@@ -170,6 +170,13 @@ def test_a_capacity_that_came_from_the_rating_alone_follows_its_correction():
     assert new.step(Sample(0.0, 0.0)).soh == approx(1, abs=0.02)
 
 
+def test_a_count_is_no_surer_for_a_corrected_rating():
+    old, new = (PackEstimator(LFP, filter="counting", capacity_ah=ah) for ah in (2.5, 2.6))
+    before = scripted(LFP, np.zeros(600), [0.5]).finish(old)
+    new.restore(old.snapshot(), 1.0)
+    assert new.step(Sample(0.0, 0.0)).soc_std > 0.9 * before.soc_std
+
+
 def test_a_state_of_another_chemistry_is_refused():
     with pytest.raises(InputError, match="another chemistry"):
         carried_over(generic(LFP), generic(NMC))

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from socd.filters.bank import state as s
-from socd.model.profile import CellProfile, chemistry_of, load_profile
+from socd.model.profile import CellProfile, chemistry_of, load_chemistry
 from socd.model.settings import Prior
 from socd.model.tables import OCV_POINTS, OCV_SOC, Floats, room_curve_v
 
@@ -52,7 +52,7 @@ def _usual(profile: CellProfile) -> tuple[Floats, Floats]:
 
 def _other_make(profile: CellProfile) -> tuple[Floats, Floats]:
     """The chemistry's prior, as corrections to this profile."""
-    x, covariance = _usual(load_profile(chemistry_of(profile)))
+    x, covariance = _usual(load_chemistry(chemistry_of(profile)))
     x[s.TO_CHEMISTRY] = 1.0
     return x, covariance
 
@@ -67,7 +67,7 @@ def curve_roots(profile: CellProfile) -> Floats:
 
 def modes_v(profile: CellProfile) -> Floats:
     """A column for each mode, at OCV_SOC."""
-    chemistry = profile if profile.generic else load_profile(chemistry_of(profile))
+    chemistry = profile if profile.generic else load_chemistry(chemistry_of(profile))
     table, apart_v = np.zeros((OCV_POINTS, s.MODES)), room_curve_v(chemistry, OCV_SOC)
     prior = chemistry.prior or Prior()
     for index, mode in (*enumerate(prior.modes_v), (s.TO_KIND - s.MODE, prior.other_kind_v)):
