@@ -153,7 +153,8 @@ def _compare_cells(
         dt_s, record = since_last_s(channel), cell.agreement
         level_v = channel.pending_v - cell.x[LEVEL_V] - cell.x[RESISTANCE] * overpotential
         # On the knee, volts between cells are fractions of a point, and teach nothing.
-        blind = max(level_v, typical_v) > knee_v
+        # A channel's learned error is no excuse, or it would take up the climb step by step.
+        blind = max(level_v, level_v + cell.x[LEVEL_V], typical_v) > knee_v
         repeats = math.inf if blind else max(config.white_s / max(dt_s, SHORTEST_S), 1.0)
         trust = update_cell(
             config,

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 from benchmarks.ninety_days.cache import service_days
-from benchmarks.ninety_days.score import Trace, count_charge, score
+from benchmarks.ninety_days.score import Trace, count_charge, follow, score
 from benchmarks.ninety_days.service import DAY_MINUTES, Scenario
+from socd.model.profile import load_profile
+from socd.pack.estimator import PackEstimator
 
 MINUTES = 9 * DAY_MINUTES
 
@@ -52,6 +54,15 @@ def test_a_short_run_is_the_start_of_a_long_one_and_its_sensor_drifts(tmp_path):
     excess_ah = second.current_a.sum() / 3600 - (remaining_ah[1] - remaining_ah[0])
     assert excess_ah == pytest.approx(0.5 * 24, abs=1.5)
     assert (second.current_a == 0).mean() > 0.05
+
+
+def test_cells_that_floated_on_the_knee_are_not_blamed_on_their_channels(tmp_path, monkeypatch):
+    monkeypatch.setattr("benchmarks.ninety_days.seasons.IDLE_DAYS", (2, 5))
+    estimator = PackEstimator(load_profile("lfp"), series=16, capacity_ah=100)
+    trace = follow(estimator, service_days(Scenario(6, 16, 8, "material", "float"), tmp_path))
+    after = slice(5 * DAY_MINUTES, None)
+    assert trace.soc[after] == pytest.approx(trace.true_soc[after], abs=0.03)
+    assert trace.capacity_ah[after] == pytest.approx(trace.true_capacity_ah[after], rel=0.1)
 
 
 @pytest.mark.slow
