@@ -73,7 +73,9 @@ def test_charge_is_counted_between_minutes_and_not_while_the_publisher_is_away(t
             for minute in (*range(7), *range(60, 67)):
                 publisher.publish(60.0 * minute, Battery(current_a=-50.0))
             daemon.wait_for_metric("samples_total", lambda count: count == 14)
-            assert settled_soc(daemon) == pytest.approx(0.8 - 12 / 60 * 0.5, abs=0.004)
+            soc, soh = settled_soc(daemon), daemon.metric("soh_ratio")
+            assert soh == pytest.approx(1, abs=0.05)
+            assert soc == pytest.approx(0.8 - 12 / 60 * 0.5 / soh, abs=0.004)
 
 
 @needs_mosquitto

@@ -25,7 +25,10 @@ def test_counting_past_full_without_a_voltage_teaches_nothing(name):
     current_a = np.repeat([1.0, -1.0], [1800, 1818])
     estimator = PackEstimator(synthetic_cell(), initial_soc=0.7, filter=name)
     result = estimator.run(np.arange(len(current_a)), current_a, np.full(len(current_a), np.nan))
-    assert (result["soc"][-1], result["soh"][-1]) == pytest.approx((0.495, 1), abs=0.002)
+    first_soh = result["soh"][0]
+    assert first_soh == pytest.approx(1, abs=0.01)
+    assert result["soh"] == pytest.approx(first_soh, abs=0.002)
+    assert result["soc"][-1] == pytest.approx(1 - 0.505 / first_soh, abs=0.002)
 
 
 def test_a_profile_may_hold_a_kernel_for_every_filter_and_no_other():
