@@ -12,7 +12,7 @@ from socd.pack.estimate import Curve, Estimate
 from socd.report.trace import SURE_STD, Trace
 from socd_drivers.logs.log import Floats
 from socd_drivers.logs.report import Report
-from socd_drivers.logs.times import DAY_S
+from socd_drivers.logs.values.dates import DAY_S
 
 # A cell stands out if it is off from the median by this share, and by more than its band.
 WEAK_SHARE, RESISTANT_SHARE = 0.1, 0.3

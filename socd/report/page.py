@@ -12,7 +12,7 @@ from socd.report.figures import Cell, Figures, LogFigures
 from socd.report.findings import Finding, findings, unknowns
 from socd.report.trace import Trace
 from socd.report.wording import amount, counted, date_of, duration, percent
-from socd_drivers.logs.times import DAY_S
+from socd_drivers.logs.values.dates import DAY_S
 
 _PERCENT = round_axis(0, 100, "\u00a0%")
 _MARGIN = "socd's margin of error"

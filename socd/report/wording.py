@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from socd.report.figures import LogFigures
-from socd_drivers.logs.times import DAY_S
+from socd_drivers.logs.values.dates import DAY_S
 
 
 def amount(value: float, digits: int = 3) -> str:

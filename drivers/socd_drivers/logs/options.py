@@ -7,7 +7,7 @@ from typing import Literal
 import msgspec
 
 from socd_drivers.errors import InputError
-from socd_drivers.logs.units import UNITS, scaled_unit
+from socd_drivers.logs.headers.units import UNITS, scaled_unit
 
 ROLES = (
     *("time", "current", "voltage", "cells", "temperature", "state", "charge", "soc", "bms_soc"),

@@ -7,29 +7,29 @@ from itertools import chain, pairwise
 import numpy as np
 
 from socd_drivers.errors import InputError
-from socd_drivers.logs.batteries import Mixture
-from socd_drivers.logs.counter import ChargeCounter, counted_directions
-from socd_drivers.logs.headers import missing_roles
-from socd_drivers.logs.layout import find_layout
+from socd_drivers.logs.headers.meanings import missing_roles
+from socd_drivers.logs.headers.units import fold
 from socd_drivers.logs.limits import check_held
 from socd_drivers.logs.log import Floats, Log, Mask
+from socd_drivers.logs.merging.batteries import MixtureCheck
+from socd_drivers.logs.merging.sheets import Sheet
+from socd_drivers.logs.merging.timeline import Timeline
 from socd_drivers.logs.order import BACKWARD, NO_CURRENT, NO_TIME, OVERLAP, screen_times
-from socd_drivers.logs.plausibility import Stint, check_time_step
 from socd_drivers.logs.report import Report
-from socd_drivers.logs.sheets import Sheet
-from socd_drivers.logs.sign import (
+from socd_drivers.logs.rows.counter import ChargeCounter, counted_directions
+from socd_drivers.logs.rows.plausibility import ChargeCheck, check_time_step
+from socd_drivers.logs.rows.sign import (
     AS_WRITTEN,
     UNSIGNED,
-    Response,
     Signer,
+    VoltageResponse,
     judge_sign,
     onset_ohms,
     voltage_directions,
 )
-from socd_drivers.logs.survey import Channel
+from socd_drivers.logs.survey.first_rows import Channel
+from socd_drivers.logs.survey.layout import find_layout
 from socd_drivers.logs.table import Chunk, Lines
-from socd_drivers.logs.timeline import Timeline
-from socd_drivers.logs.units import fold
 
 # How far to read ahead for steps of the current that show its sign.
 _LOOK_AHEAD_BYTES = 2**24
@@ -76,7 +76,7 @@ class Shared:
     signer: Signer
     # The voltage may yet decide the sign.
     may_judge: bool
-    response: Response = field(default_factory=Response)
+    response: VoltageResponse = field(default_factory=VoltageResponse)
     # The battery's resistance, where the voltage gives each row its direction.
     ohms: float | None = None
     latest_s: float = -np.inf
@@ -88,9 +88,9 @@ class PartReader:
         self._shared, self._report, self._signer = shared, shared.report, shared.signer
         self._layout = layout = find_layout(sheet.survey, sheet.clock, shared.report.warn)
         check_time_step(layout, shared.report.warn)
-        self._stint = Stint(layout, shared.report.warn)
+        self._charge_check = ChargeCheck(layout, shared.report.warn)
         columns = sheet.survey.candidates("battery") if self._options.battery is None else []
-        self._mixtures = list(map(Mixture, columns))
+        self._mixtures = list(map(MixtureCheck, columns))
         self._covered_s = shared.latest_s if sheet.may_overlap else -np.inf
         self._last: Log | None = None
 
@@ -236,7 +236,7 @@ class PartReader:
         self._report.rows += len(log)
         self._report.add_intervals(with_last)
         self._shared.response.add(with_last)
-        self._stint.add(with_last)
+        self._charge_check.add(with_last)
         self._last, self._shared.latest_s = log[-1:], log.time_s[-1]
         return log
 

@@ -9,17 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from socd_drivers.errors import InputError
-from socd_drivers.logs.formats import open_tables
+from socd_drivers.logs.formats.detect import open_tables
 from socd_drivers.logs.limits import OUT_OF_MEMORY
 from socd_drivers.logs.log import Log
+from socd_drivers.logs.merging.sheets import Opener, Sheets
 from socd_drivers.logs.options import DEFAULT_OPTIONS, LogOptions
 from socd_drivers.logs.part import Block, PartReader, Shared
-from socd_drivers.logs.plausibility import check_rows_kept
 from socd_drivers.logs.report import Report
-from socd_drivers.logs.sheets import Opener, Sheets
-from socd_drivers.logs.sign import AS_WRITTEN, INVERTED, UNSIGNED, Response, Signer
-from socd_drivers.logs.survey import typical
-from socd_drivers.logs.voltages import cells_in_pack
+from socd_drivers.logs.rows.plausibility import check_rows_kept
+from socd_drivers.logs.rows.sign import AS_WRITTEN, INVERTED, UNSIGNED, Signer, VoltageResponse
+from socd_drivers.logs.survey.first_rows import typical
+from socd_drivers.logs.survey.voltage_columns import cells_in_pack
 
 # Cyclers leave minutes between rows under a steady load, but not this long.
 MIN_GAP_S = 900.0
@@ -151,7 +151,7 @@ class LogReader:
             raise InputError(f"{sheets.where}: {OUT_OF_MEMORY}") from error
         self._conclude(signer, shared.response)
 
-    def _conclude(self, signer: Signer, response: Response) -> None:
+    def _conclude(self, signer: Signer, response: VoltageResponse) -> None:
         if self._options.current_sign:
             source = "as --current-sign says"
         elif signer.fixed:

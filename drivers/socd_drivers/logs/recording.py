@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import msgspec
 
 from socd_drivers.errors import InputError
-from socd_drivers.logs.delimited import Piece, line_batches
+from socd_drivers.logs.formats.delimited import Piece, line_batches
 from socd_drivers.logs.samples import Batch, sample_table
 from socd_drivers.logs.table import Table
 from socd_drivers.sample import MAX_CELLS

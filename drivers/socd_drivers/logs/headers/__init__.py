@@ -1,0 +1,1 @@
+"""What a column's header means: its role, and its unit."""
