@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from socd.cli.daemon_flags import Settings, daemon_flags
 from socd.cli.parameters import POSITIVE
-from socd.daemon import service
+from socd.daemon.config import service
 
 _COLOURS = {"ok": "green", "note": "yellow", "FAIL": "red"}
 

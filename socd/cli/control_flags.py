@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from socd.daemon import service
-from socd.daemon.config import read_config
+from socd.daemon.config import service
+from socd.daemon.config.schema import read_config
 from socd.daemon.control.wire import Request, ask
 from socd_drivers.errors import InputError, LinkError
 

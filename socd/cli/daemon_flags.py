@@ -9,8 +9,8 @@ from typing import Any, get_args
 import click
 
 from socd.cli.log_flags import log_flags
-from socd.daemon.config import Config, LogLevel, read_config
-from socd.daemon.overrides import override
+from socd.daemon.config.overrides import override
+from socd.daemon.config.schema import Config, LogLevel, read_config
 from socd.filters.catalogue import DEFAULT_FILTER, FILTERS
 from socd_drivers.logs.options import DEFAULT_OPTIONS, LogOptions
 from socd_drivers.mqtt.mapping import preset_names

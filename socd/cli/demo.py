@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 
 import click
 
-from socd.daemon.config import Config, PackConfig
-from socd.daemon.embedded_broker import embedded_broker
-from socd.daemon.process import run_daemon
-from socd.daemon.terminal import LiveLine
+from socd.daemon.config.schema import Config, PackConfig
+from socd.daemon.console.live_line import LiveLine
+from socd.daemon.demo.broker import embedded_broker
+from socd.daemon.process.life import run_daemon
 from socd.outputs.settings import HttpSettings, MqttSettings
 from socd_drivers.sources import SourceConfig
 
 if TYPE_CHECKING:
-    from socd.daemon.assembly import Daemon
+    from socd.daemon.process.assembly import Daemon
 
 
 @click.command()
@@ -28,7 +28,7 @@ def command(speed: float, listen: str | None, mqtt_port: int | None) -> None:
     The log is 20 minutes of driving on four simulated Samsung 30T cells, at 10 Hz.
     Where a usual port is taken, a free one is used.
     """
-    source = SourceConfig(replay=str(files("socd.daemon") / "demo.csv"), speed=speed)
+    source = SourceConfig(replay=str(files("socd.daemon.demo") / "demo.csv"), speed=speed)
     source.check()
     with embedded_broker(mqtt_port) as port:
         click.echo("socd demo: a synthetic drive on four simulated cells. Ctrl-C stops it.")

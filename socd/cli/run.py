@@ -6,8 +6,8 @@ from contextlib import nullcontext
 import click
 
 from socd.cli.daemon_flags import Settings, daemon_flags
-from socd.daemon.process import run_daemon
-from socd.daemon.terminal import LiveLine
+from socd.daemon.console.live_line import LiveLine
+from socd.daemon.process.life import run_daemon
 
 
 @click.command()

@@ -10,9 +10,9 @@ from msgspec.structs import replace
 
 from socd.cli import check
 from socd.cli.parameters import CAPACITY_AH, FILE, POSITIVE, SERIES
-from socd.daemon import service
-from socd.daemon.config import PackConfig
-from socd.daemon.mqtt_source import reach
+from socd.daemon.config import service
+from socd.daemon.config.schema import PackConfig
+from socd.daemon.intake.mqtt_source import reach
 from socd.outputs.broker import BrokerLink
 from socd.outputs.settings import MqttSettings
 from socd.setup import document, proposal, search

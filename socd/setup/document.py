@@ -8,7 +8,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from socd.daemon import service
+from socd.daemon.config import service
 from socd.outputs.settings import HttpSettings, MqttSettings
 from socd.setup.proposal import Proposal
 from socd_drivers.sources import SourceConfig

@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 from msgspec.structs import replace
 
-from socd.daemon.mqtt_source import Subscription, reach, split_url
+from socd.daemon.intake.mqtt_source import Subscription, reach, split_url
 from socd.setup.found import Found
 from socd_drivers.errors import LinkError
 from socd_drivers.mqtt.decoder import Message, TopicDecoder

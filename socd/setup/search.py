@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 from msgspec.structs import replace
 
-from socd.daemon.mqtt_source import reach
+from socd.daemon.intake.mqtt_source import reach
 from socd.outputs.broker import BrokerLink
 from socd.setup import nearby
 from socd.setup.dialogue import Dialogue

@@ -3,12 +3,12 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 
-from socd.daemon.assembly import assemble
-from socd.daemon.config import Config
-from socd.daemon.loop import Loop
-from socd.daemon.notify import Notifier
-from socd.daemon.overrides import override
-from socd.daemon.tracker import Tracker
+from socd.daemon.config.overrides import override
+from socd.daemon.config.schema import Config
+from socd.daemon.estimation.gauge import Gauge
+from socd.daemon.estimation.loop import Loop
+from socd.daemon.process.assembly import assemble
+from socd.daemon.process.notify import Notifier
 
 DEFAULTS = {"cell": "samsung-30t", "listen": "127.0.0.1:0"}
 
@@ -19,19 +19,19 @@ def replay(monkeypatch):
 
     def run(log, config=None, **flags):
         estimates = []
-        step = Tracker.step
+        step = Gauge.step
 
-        def watch(tracker, sample):
-            if estimate := step(tracker, sample):
+        def watch(gauge, sample):
+            if estimate := step(gauge, sample):
                 estimates.append(estimate)
             return estimate
 
         flags = {key: str(v) if hasattr(v, "parts") else v for key, v in flags.items()}
         flags = DEFAULTS | {"replay": str(log), "speed": float("inf")} | flags
         with monkeypatch.context() as patch, ExitStack() as stack:
-            patch.setattr(Tracker, "step", watch)
+            patch.setattr(Gauge, "step", watch)
             daemon = assemble(override(config or Config(), flags), stack)
-            Loop(daemon.packs, Notifier()).run()
+            Loop(daemon.pipelines, Notifier()).run()
         return estimates
 
     return run
@@ -46,7 +46,7 @@ def by_hand():
         flags = DEFAULTS | {"serial": "loop://"} | flags
         with ExitStack() as stack:
             daemon = assemble(override(config or Config(), flags), stack)
-            (pack,) = daemon.packs
+            (pack,) = daemon.pipelines
 
             def step(sample):
                 before = daemon.board.pack(pack.name).estimate

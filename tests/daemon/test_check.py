@@ -2,7 +2,7 @@ import pytest
 from click.testing import CliRunner
 
 from socd.cli import main
-from socd.daemon import service
+from socd.daemon.config import service
 from socd.daemon.diagnosis import listening
 from tests.support.broker import Broker, Subscriber, free_port
 from tests.support.daemon import ANY_PORT, CELL, DEMO_LOG, Bms, resting_log

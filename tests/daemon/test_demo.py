@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from socd.daemon.embedded_broker import USUAL_PORT
+from socd.daemon.demo.broker import USUAL_PORT
 from socd.outputs.settings import HttpSettings
 from socd_drivers.logs import read_log
 from tests.support.broker import Subscriber
@@ -69,7 +69,7 @@ def build_wheel(folder):
 
 def test_the_wheel_holds_the_demo_s_log_itself(tmp_path):
     with zipfile.ZipFile(build_wheel(tmp_path)) as wheel:
-        assert wheel.read("socd/daemon/demo.csv") == DEMO_LOG.read_bytes()
+        assert wheel.read("socd/daemon/demo/demo.csv") == DEMO_LOG.read_bytes()
 
 
 @pytest.mark.slow

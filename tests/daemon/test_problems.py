@@ -6,9 +6,9 @@ from contextlib import ExitStack
 
 import pytest
 
-from socd.daemon.assembly import assemble
-from socd.daemon.config import Config
-from socd.daemon.overrides import override
+from socd.daemon.config.overrides import override
+from socd.daemon.config.schema import Config
+from socd.daemon.process.assembly import assemble
 from socd_drivers.sample import Sample
 from tests.support.broker import Broker, Subscriber
 from tests.support.daemon import DEMO_LOG, Daemon, fetch
@@ -46,7 +46,7 @@ def watch():
         flags = {key: value for key, value in (BANK | flags).items() if value is not None}
         with ExitStack() as stack:
             daemon = assemble(override(Config(), flags), stack)
-            (pack,), statuses = daemon.packs, []
+            (pack,), statuses = daemon.pipelines, []
             for count, readings in spells:
                 for _ in range(count):
                     sample = Sample(float(period_s * len(statuses)), **readings)

@@ -5,7 +5,7 @@ import threading
 import numpy as np
 import pytest
 
-from socd.daemon.config import Config, RecordConfig
+from socd.daemon.config.schema import Config, RecordConfig
 from socd.daemon.recording import recorder
 from socd.daemon.recording.files import RotatingFiles
 from socd.daemon.recording.lines import decode_sample, encode_row

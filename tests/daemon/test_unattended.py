@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from socd.daemon.snapshot import load_snapshot
+from socd.daemon.state.arrays import load_snapshot
 from socd.daemon.state.codec import decode
 from socd.model.profile import load_profile
 from socd.simulation.pack import SimulatedPack

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import yaml
 
-from socd.daemon.config import read_config
+from socd.daemon.config.schema import read_config
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 SERVICES = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]

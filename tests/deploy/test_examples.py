@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 from msgspec.structs import replace
 
-from socd.daemon.config import read_config
+from socd.daemon.config.schema import read_config
 from socd.model.profile import load_profile
 from socd.outputs.mqtt import MqttPublisher
 from socd.outputs.status import StatusBoard

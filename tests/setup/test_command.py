@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from socd.daemon.config import read_config
+from socd.daemon.config.schema import read_config
 from tests.support.bluetooth import ADDRESS, BIN, BlueZ, needs_bluetooth, private_bus
 from tests.support.broker import Broker, Subscriber, needs_mosquitto, wait_until
 from tests.support.daemon import ROOT, SOCD, START_S, Bms, Daemon, Process

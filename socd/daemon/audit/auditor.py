@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from socd.daemon.audit.latest import Latest, possible_v
 from socd.daemon.audit.rating import Rating
 from socd.daemon.audit.voltages import judge_voltages
-from socd.daemon.config import PackConfig
+from socd.daemon.config.schema import PackConfig
 from socd.model.profile import CellProfile
 from socd.outputs.status import Problem
 from socd_drivers.sample import Sample

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from socd.daemon.control.wire import Request, SetSoc, Status
-from socd.daemon.pack import Pack
+from socd.daemon.estimation.pipeline import Pipeline
 from socd.outputs import health
 from socd.outputs.band import soc_text
 from socd.outputs.messages import state_message
@@ -19,22 +19,22 @@ log = logging.getLogger(__name__)
 class Commands:
     """They run in the loop's thread, between two samples."""
 
-    def __init__(self, packs: Sequence[Pack], board: StatusBoard) -> None:
-        self._packs, self._board = {pack.name: pack for pack in packs}, board
+    def __init__(self, pipelines: Sequence[Pipeline], board: StatusBoard) -> None:
+        self._pipelines, self._board = {each.name: each for each in pipelines}, board
 
     def answer(self, request: Request) -> object:
         if isinstance(request, Status):
             return self._status(request.pack)
-        name = _choose(request.pack, list(self._packs))
-        tracker = self._packs[name].tracker
+        name = _choose(request.pack, list(self._pipelines))
+        gauge = self._pipelines[name].gauge
         # Until then a saved state may still take the estimator's place.
         if (estimate := self._board.pack(name).fresh_estimate(time.monotonic())) is None:
             raise InputError(f"{name} has no fresh estimate: see `socd status`, and try again")
         if isinstance(request, SetSoc):
-            tracker.set_soc(request.soc, request.soc_std)
+            gauge.set_soc(request.soc, request.soc_std)
             log.info("%s: set by hand to %s", name, soc_text(request.soc, request.soc_std))
             return name
-        return tracker.estimator.learned_profile(request.profile_name), estimate.learning
+        return gauge.estimator.learned_profile(request.profile_name), estimate.learning
 
     def _status(self, name: str | None) -> dict[str, Any]:
         board, now_s = self._board, time.monotonic()

@@ -12,7 +12,7 @@ from threading import Thread
 import msgspec
 
 from socd.daemon.control.wire import SOCKET_NAME, TIMEOUT_S, Answer, Request, address
-from socd.daemon.directory import LockedDirectory
+from socd.daemon.state.directory import LockedDirectory
 from socd.outputs.messages import to_json
 from socd_drivers.errors import InputError
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 from statistics import median
 from typing import Any
 
-from socd.daemon.config import PackConfig
+from socd.daemon.config.schema import PackConfig
 from socd.daemon.diagnosis.finding import Finding
 from socd.daemon.diagnosis.listening import Listener
-from socd.daemon.tracker import Tracker
+from socd.daemon.estimation.gauge import Gauge
 from socd.model.profile import CellProfile
 from socd.outputs.band import soc_text
 from socd_drivers.sample import Sample
@@ -18,9 +18,9 @@ from socd_drivers.sample import Sample
 _MARGIN_V = 0.25
 
 
-def judge_readings(tracker: Tracker, heard: Sequence[Listener]) -> Iterator[Finding]:
+def judge_readings(gauge: Gauge, heard: Sequence[Listener]) -> Iterator[Finding]:
     """Says nothing if no source was heard, since each source reports that itself."""
-    pack, profile = tracker.pack, tracker.profile
+    pack, profile = gauge.pack, gauge.profile
     # Reversed, so that the first source listed has the last word.
     readings = {key: value for each in reversed(heard) for key, value in each.readings.items()}
     cells_v = {index: volts for each in heard for index, volts in each.cells_v.items()}
@@ -37,13 +37,13 @@ def judge_readings(tracker: Tracker, heard: Sequence[Listener]) -> Iterator[Find
     voltages_v = [cells_v.get(index, math.nan) for index in range(width)]
     scalars: dict[str, Any] = readings
     sample = Sample(0.0, cell_voltages_v=voltages_v, **scalars)
-    tracker.auditor.note(sample, 0.0)
-    for found in tracker.auditor.judge():
+    gauge.auditor.note(sample, 0.0)
+    for found in gauge.auditor.judge():
         yield Finding("FAIL", pack.name, found.text)
     # The estimator believes no voltage until it has come again.
-    tracker.estimator.step(sample)
-    if (estimate := tracker.estimator.step(replace(sample, time_s=1.0))) is None:
-        reasons = ", ".join(tracker.estimator.rejected) or "none fits the cell"
+    gauge.estimator.step(sample)
+    if (estimate := gauge.estimator.step(replace(sample, time_s=1.0))) is None:
+        reasons = ", ".join(gauge.estimator.rejected) or "none fits the cell"
         text = f"the readings give no estimate ({reasons}): check --cell and --capacity-ah"
         yield Finding("FAIL", pack.name, text)
     else:

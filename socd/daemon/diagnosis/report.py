@@ -4,13 +4,13 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from socd.daemon.config import Config
+from socd.daemon.config.schema import Config
 from socd.daemon.diagnosis.finding import Finding
 from socd.daemon.diagnosis.listening import Listener, listen
 from socd.daemon.diagnosis.readings import judge_readings
 from socd.daemon.diagnosis.state import judge_state
-from socd.daemon.tracker import Tracker
-from socd.daemon.vetting import vet
+from socd.daemon.estimation.gauge import Gauge
+from socd.daemon.process.vetting import vet
 from socd.outputs.broker import BrokerLink
 from socd.outputs.http import HttpServer
 from socd.outputs.settings import HttpSettings
@@ -20,15 +20,15 @@ from socd_drivers.errors import InputError
 
 def diagnose(config: Config, wait_s: float) -> Iterator[Finding]:
     """Raises InputError for what `socd run` would refuse, before the first finding."""
-    packs = {tracker: list(map(Listener, sources)) for tracker, sources in vet(config)}
+    packs = {gauge: list(map(Listener, sources)) for gauge, sources in vet(config)}
     http = _http(config.http or HttpSettings())
 
-    for tracker in packs:
-        yield _rating(tracker)
-        name = tracker.pack.name
+    for gauge in packs:
+        yield _rating(gauge)
+        name = gauge.pack.name
         if config.state_dir:
             yield from _directory(f"{name}: state", Path(config.state_dir))
-            yield from judge_state(Path(config.state_dir), tracker)
+            yield from judge_state(Path(config.state_dir), gauge)
         else:
             text = "not kept (--state-dir), so each start begins afresh"
             yield Finding("note", f"{name}: state", text)
@@ -43,14 +43,14 @@ def diagnose(config: Config, wait_s: float) -> Iterator[Finding]:
         yield Finding("note", "broker", "none is set (--mqtt), so nothing is published")
 
     listen([listener for listeners in packs.values() for listener in listeners], wait_s)
-    for tracker, listeners in packs.items():
+    for gauge, listeners in packs.items():
         for listener in listeners:
-            yield from listener.findings(f"{tracker.pack.name}: source {listener.source.name}")
-        yield from judge_readings(tracker, listeners)
+            yield from listener.findings(f"{gauge.pack.name}: source {listener.source.name}")
+        yield from judge_readings(gauge, listeners)
 
 
-def _rating(tracker: Tracker) -> Finding:
-    pack, profile = tracker.pack, tracker.profile
+def _rating(gauge: Gauge) -> Finding:
+    pack, profile = gauge.pack, gauge.profile
     text = f"{profile.name} cells of {pack.capacity_ah or profile.capacity_ah:g} Ah"
     if pack.capacity_ah:
         return Finding("ok", pack.name, text)

@@ -6,16 +6,16 @@ from pathlib import Path
 
 from socd.daemon.control.wire import Status, ask
 from socd.daemon.diagnosis.finding import Finding
-from socd.daemon.directory import LockedDirectory
+from socd.daemon.estimation.gauge import Gauge
 from socd.daemon.state.codec import UnusableStateError
+from socd.daemon.state.directory import LockedDirectory
 from socd.daemon.state.file import StateFile
 from socd.daemon.state.kinship import changes
-from socd.daemon.tracker import Tracker
 from socd_drivers.errors import InputError, LinkError
 
 
-def judge_state(folder: Path, tracker: Tracker) -> Iterator[Finding]:
-    name = tracker.pack.name
+def judge_state(folder: Path, gauge: Gauge) -> Iterator[Finding]:
+    name = gauge.pack.name
     subject = f"{name}: state"
     directory = LockedDirectory(folder, "state_dir")
     if _is_locked(directory):
@@ -26,8 +26,8 @@ def judge_state(folder: Path, tracker: Tracker) -> Iterator[Finding]:
     file = StateFile(directory, name)
     try:
         if saved := file.load():
-            tracker.keeper.restored(saved)
-            changed = changes(saved, tracker.pack, tracker.profile)
+            gauge.keeper.restored(saved)
+            changed = changes(saved, gauge.pack, gauge.profile)
             yield Finding(
                 "note" if changed else "ok", subject, f"{file.path} {changed or 'is sound'}"
             )

@@ -4,8 +4,8 @@ import contextlib
 from pathlib import Path
 from typing import BinaryIO
 
-from socd.daemon.directory import LockedDirectory
 from socd.daemon.recording.lines import file_name, numbered_files
+from socd.daemon.state.directory import LockedDirectory
 from socd_drivers.errors import InputError
 
 

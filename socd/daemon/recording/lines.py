@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from socd.daemon.snapshot import StoredArray
+from socd.daemon.state.arrays import StoredArray
 from socd_drivers.logs.recording import decode_row
 from socd_drivers.sample import Sample
 

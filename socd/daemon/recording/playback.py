@@ -5,7 +5,7 @@ import logging
 from msgspec.structs import asdict, replace
 
 from socd.daemon.recording.lines import Header, Settings
-from socd.daemon.snapshot import load_snapshot
+from socd.daemon.state.arrays import load_snapshot
 from socd.pack.estimator import PackEstimator
 from socd_drivers.errors import InputError
 

@@ -11,7 +11,7 @@ import msgspec
 
 from socd.daemon.recording.files import RotatingFiles
 from socd.daemon.recording.lines import SIGNATURE, Header, Settings, encode_row
-from socd.daemon.snapshot import Snapshot, store_snapshot
+from socd.daemon.state.arrays import Snapshot, store_snapshot
 from socd_drivers.errors import InputError
 from socd_drivers.logs.recording import VERSION
 from socd_drivers.sample import Sample

@@ -4,9 +4,9 @@ import hashlib
 
 import msgspec
 
-from socd.daemon.logbook import SavedLogbook
-from socd.daemon.snapshot import StoredArray
+from socd.daemon.state.arrays import StoredArray
 from socd.daemon.state.downtime import Moment
+from socd.daemon.state.logbook import SavedLogbook
 
 # Version 2 holds other arrays in its snapshot. The estimator takes either kind.
 VERSION = 2

@@ -4,8 +4,8 @@ import itertools
 import logging
 import os
 
-from socd.daemon.directory import LockedDirectory
 from socd.daemon.state.codec import SavedState, UnusableStateError, decode, encode
+from socd.daemon.state.directory import LockedDirectory
 from socd_drivers.errors import InputError
 from socd_drivers.files import MIB, read_limited
 

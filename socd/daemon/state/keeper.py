@@ -6,14 +6,14 @@ import time
 from collections.abc import Callable
 
 from socd.daemon.audit.latest import possible_v
-from socd.daemon.config import PackConfig
-from socd.daemon.logbook import Logbook
-from socd.daemon.snapshot import load_snapshot, store_snapshot
+from socd.daemon.config.schema import PackConfig
+from socd.daemon.state.arrays import load_snapshot, store_snapshot
 from socd.daemon.state.cell_count import CellCountCheck
 from socd.daemon.state.codec import Identity, SavedState, UnusableStateError
 from socd.daemon.state.downtime import Moment, downtime_s, moment
 from socd.daemon.state.file import StateFile
 from socd.daemon.state.kinship import changes, other_pack, rating_ah, refuse_other_pack
+from socd.daemon.state.logbook import Logbook
 from socd.daemon.state.saver import Saver
 from socd.model.profile import CellProfile
 from socd.pack.estimator import PackEstimator

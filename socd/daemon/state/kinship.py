@@ -1,6 +1,6 @@
 """Whether a saved state is this battery's, perhaps under other settings."""
 
-from socd.daemon.config import PackConfig
+from socd.daemon.config.schema import PackConfig
 from socd.daemon.state.codec import SavedState, UnusableStateError
 from socd.model.profile import CellProfile, chemistry_of, load_profile, shipped_names
 

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from socd.daemon.config import check_name
-from socd.daemon.directory import LockedDirectory
-from socd.daemon.snapshot import store_snapshot
+from socd.daemon.config.schema import check_name
+from socd.daemon.state.arrays import store_snapshot
 from socd.daemon.state.codec import Identity, SavedState
+from socd.daemon.state.directory import LockedDirectory
 from socd.daemon.state.downtime import Moment
 from socd.daemon.state.file import StateFile
 from socd.model.profile import CellProfile

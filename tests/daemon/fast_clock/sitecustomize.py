@@ -5,7 +5,7 @@ A clock that merely ran faster would turn every pause of a busy machine into min
 
 from types import SimpleNamespace
 
-from socd.daemon import mqtt_source
+from socd.daemon.intake import mqtt_source
 
 clock = mqtt_source.time = SimpleNamespace(now_s=0.0, monotonic=lambda: clock.now_s)
 take = mqtt_source.Subscription._on_message

@@ -11,9 +11,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from socd.daemon.directory import LockedDirectory
-from socd.daemon.snapshot import store_snapshot
+from socd.daemon.state.arrays import store_snapshot
 from socd.daemon.state.codec import Identity, SavedState, UnusableStateError, decode, encode
+from socd.daemon.state.directory import LockedDirectory
 from socd.daemon.state.downtime import Moment
 from socd.daemon.state.file import StateFile
 from socd.daemon.state.saver import Saver
@@ -32,7 +32,7 @@ CONTENT = encode(STATE)
 KILLER = """
 import os, random, signal, sys, time
 from pathlib import Path
-from socd.daemon.directory import LockedDirectory
+from socd.daemon.state.directory import LockedDirectory
 from socd.daemon.state.file import StateFile
 
 folder, during_save = Path(sys.argv[1]), 0

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from threading import Thread
 
-from socd.daemon.assembly import Daemon, assemble
-from socd.daemon.config import Config
-from socd.daemon.loop import Loop
-from socd.daemon.vetting import vet
+from socd.daemon.config.schema import Config
+from socd.daemon.estimation.loop import Loop
+from socd.daemon.process.assembly import Daemon, assemble
+from socd.daemon.process.vetting import vet
 from socd.outputs.status import StatusBoard
 from socd_drivers.errors import InputError
 

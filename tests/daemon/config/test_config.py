@@ -1,8 +1,8 @@
 import pytest
 
-from socd.daemon.config import Config, read_config
-from socd.daemon.overrides import override
-from socd.daemon.sources import open_sources
+from socd.daemon.config.overrides import override
+from socd.daemon.config.schema import Config, read_config
+from socd.daemon.intake.opening import open_sources
 from socd_drivers.errors import InputError
 
 ONE_PACK = """

@@ -1,4 +1,4 @@
-from socd.daemon.cadence import SHORTEST_SILENCE_S, Cadence
+from socd.daemon.intake.cadence import SHORTEST_SILENCE_S, Cadence
 
 
 def after(times_s, period_s=0.1, fixed_limit_s=None):

@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from socd.daemon.config import Config, PackConfig, RecordConfig
+from socd.daemon.config.schema import Config, PackConfig, RecordConfig
 from socd.outputs.settings import HttpSettings, MqttSettings
 from socd_drivers.errors import InputError
 from socd_drivers.sources import SourceConfig

@@ -7,8 +7,8 @@ import msgspec
 from msgspec.structs import replace
 
 from socd.daemon.audit.auditor import Auditor, patience_s
-from socd.daemon.cadence import Cadence
-from socd.daemon.config import PackConfig
+from socd.daemon.config.schema import PackConfig
+from socd.daemon.intake.cadence import Cadence
 from socd.daemon.recording.lines import Header, RecordedSample, Settings
 from socd.daemon.recording.playback import replay_settings, take_up
 from socd.daemon.recording.recorder import Recorder
@@ -25,7 +25,7 @@ from socd_drivers.sources.replay import ReplaySource
 _BRIDGED_GAP_S = 30.0
 
 
-class Tracker:
+class Gauge:
     """Building it compiles the filter. Open `keeper` and set `recorder` before the first step."""
 
     def __init__(self, pack: PackConfig, profile: CellProfile, sources: Sequence[Source]) -> None:

@@ -8,9 +8,8 @@ from typing import Any
 from socd.outputs.figures import figures
 from socd.outputs.status import PackStatus, Problem, StatusBoard
 from socd.pack.estimate import CellEstimates, Estimate
+from socd.pack.summary import IDLE_C
 
-# Below this C-rate there is no time to empty or to full.
-_IDLE_C = 0.002
 _SUMMED = (
     *("current_a", "remaining_ah", "remaining_wh", "capacity_ah", "capacity_std_ah"),
     *("current_offset_a", "current_offset_std_a"),
@@ -69,8 +68,8 @@ def combine(packs: Sequence[Estimate]) -> Estimate:
         packs[0],
         **values,
         soc_spread=max(pack.soc_spread for pack in packs),
-        time_to_empty_s=3600 * values["soc"] / -rate_c if rate_c < -_IDLE_C else None,
-        time_to_full_s=3600 * (1 - values["soc"]) / rate_c if rate_c > _IDLE_C else None,
+        time_to_empty_s=3600 * values["soc"] / -rate_c if rate_c < -IDLE_C else None,
+        time_to_full_s=3600 * (1 - values["soc"]) / rate_c if rate_c > IDLE_C else None,
         charge_complete=all(pack.charge_complete for pack in packs),
         current_sign_suspect=any(pack.current_sign_suspect for pack in packs),
         learning=any(pack.learning for pack in packs),

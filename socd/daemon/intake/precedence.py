@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from socd.daemon.cadence import Cadence
+from socd.daemon.intake.cadence import Cadence
 from socd_drivers.sample import Sample
 from socd_drivers.source import Source
 

@@ -7,21 +7,21 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from socd.daemon.bank import Bank
-from socd.daemon.config import Config, PackConfig
+from socd.daemon.config.schema import Config, PackConfig
+from socd.daemon.console.health_log import HealthLog
 from socd.daemon.control.commands import Commands
 from socd.daemon.control.server import ControlServer
-from socd.daemon.directory import LockedDirectory
-from socd.daemon.feed import Feed
-from socd.daemon.loop import Chore
-from socd.daemon.pack import Pack
+from socd.daemon.estimation.bank import Bank
+from socd.daemon.estimation.gauge import Gauge
+from socd.daemon.estimation.loop import Chore
+from socd.daemon.estimation.pipeline import Pipeline
+from socd.daemon.intake.feed import Feed
+from socd.daemon.intake.opening import open_sources
 from socd.daemon.recording.files import RotatingFiles
 from socd.daemon.recording.recorder import Recorder
-from socd.daemon.reporter import Reporter
-from socd.daemon.sources import open_sources
 from socd.daemon.state.codec import SavedState
+from socd.daemon.state.directory import LockedDirectory
 from socd.daemon.state.file import StateFile
-from socd.daemon.tracker import Tracker
 from socd.model.profile import load_profile
 from socd.outputs.http import HttpServer
 from socd.outputs.settings import HttpSettings
@@ -37,7 +37,7 @@ class Daemon:
     """Everything but the loop, compiled and started."""
 
     config: Config
-    packs: list[Pack]
+    pipelines: list[Pipeline]
     chores: list[Chore]
     board: StatusBoard
     http_url: str
@@ -65,60 +65,60 @@ def assemble(config: Config, stack: ExitStack, previous: Daemon | None = None) -
         publisher = MqttPublisher(config.mqtt, board)
     server = stack.enter_context(_bind(config.http, board, previous))
 
-    packs = []
+    pipelines = []
     every_source = [feed.source for group in feeds for feed in group]
     for pack, profile, its_feeds, (state, _) in zip(
         config.packs, profiles, feeds, legacies, strict=True
     ):
-        tracker = Tracker(pack, profile, [feed.source for feed in its_feeds])
+        gauge = Gauge(pack, profile, [feed.source for feed in its_feeds])
         file = StateFile(state_dir, pack.name) if state_dir else None
-        tracker.keeper.open(file, config.save_interval_s, state)
-        if tracker.keeper.saver:
-            stack.callback(tracker.keeper.saver.close)
+        gauge.keeper.open(file, config.save_interval_s, state)
+        if gauge.keeper.saver:
+            stack.callback(gauge.keeper.saver.close)
         if config.record:
             folder = _claim(stack, Path(config.record.dir, pack.name), "record.dir")
             files = RotatingFiles(folder, int(config.record.max_mb * 1e6 / len(config.packs)))
-            recorder = Recorder(files, pack.name, tracker.settings)
-            tracker.recorder = stack.enter_context(closing(recorder))
-        packs.append(_pack(stack, pack, its_feeds, every_source, tracker, board))
+            recorder = Recorder(files, pack.name, gauge.settings)
+            gauge.recorder = stack.enter_context(closing(recorder))
+        pipelines.append(_pipeline(stack, pack, its_feeds, every_source, gauge, board))
     chores: list[Chore] = [Bank(*bank, board).post for bank in config.banks.items()]
     if state_dir:
-        control = ControlServer(state_dir, Commands(packs, board).answer)
+        control = ControlServer(state_dir, Commands(pipelines, board).answer)
         chores.append(stack.enter_context(closing(control)).serve_waiting)
     if publisher:
         stack.enter_context(publisher)
-    return Daemon(config, packs, chores, board, server.url, server.address)
+    return Daemon(config, pipelines, chores, board, server.url, server.address)
 
 
 def _legacy(previous: Daemon | None, pack: PackConfig) -> tuple[SavedState | None, list[Feed]]:
     """What a pack keeps across a reload: its state, and its replay if that is the same."""
-    olds = zip(previous.config.packs, previous.packs, strict=True) if previous else ()
+    olds = zip(previous.config.packs, previous.pipelines, strict=True) if previous else ()
     for settings, old in olds:
         if settings.name != pack.name:
             continue
         if not (settings.sources[0].replay or pack.sources[0].replay):
-            return old.tracker.keeper.latest, []
+            return old.gauge.keeper.latest, []
         if settings.sources == pack.sources:
-            return old.tracker.keeper.latest, list(old.feeds)
+            return old.gauge.keeper.latest, list(old.feeds)
     return None, []
 
 
-def _pack(
+def _pipeline(
     stack: ExitStack,
     pack: PackConfig,
     feeds: list[Feed],
     every_source: list[Source],
-    tracker: Tracker,
+    gauge: Gauge,
     board: StatusBoard,
-) -> Pack:
+) -> Pipeline:
     if not pack.send_can:
-        return Pack(pack.name, feeds, tracker, board, Reporter(), None)
+        return Pipeline(pack.name, feeds, gauge, board, HealthLog(), None)
     from socd_drivers.sources.sender import EstimateSender
 
     sender = EstimateSender(pack.send_can, bitrate=pack.sources[0].bitrate, sources=every_source)
     sender.start()
     stack.callback(sender.stop)
-    return Pack(pack.name, feeds, tracker, board, Reporter(lambda: sender.problem), sender.send)
+    return Pipeline(pack.name, feeds, gauge, board, HealthLog(lambda: sender.problem), sender.send)
 
 
 def _claim(stack: ExitStack, path: Path, setting: str) -> LockedDirectory:

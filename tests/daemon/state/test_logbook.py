@@ -4,8 +4,8 @@ import time
 import msgspec
 import pytest
 
-from socd.daemon.logbook import Logbook
 from socd.daemon.state.codec import decode
+from socd.daemon.state.logbook import Logbook
 from socd_drivers.sample import Sample
 from tests.support.statuses import make_estimate
 

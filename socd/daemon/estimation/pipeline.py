@@ -1,12 +1,12 @@
-"""One pack in the loop: a sample goes in, and a status is posted."""
+"""One pack's way through the loop: a sample goes in, and a status is posted."""
 
 import time
 from collections.abc import Callable, Sequence
 
-from socd.daemon.feed import Feed
-from socd.daemon.precedence import Precedence
-from socd.daemon.reporter import Reporter
-from socd.daemon.tracker import Tracker
+from socd.daemon.console.health_log import HealthLog
+from socd.daemon.estimation.gauge import Gauge
+from socd.daemon.intake.feed import Feed
+from socd.daemon.intake.precedence import Precedence
 from socd.outputs.status import DEADLINE_S, PackStatus, StatusBoard, StepTimes
 from socd.pack.estimate import Curve, Estimate
 from socd.pack.estimator import REJECT_REASONS
@@ -22,20 +22,20 @@ _NONE_REJECTED = dict.fromkeys(REJECT_REASONS, 0)
 Send = Callable[[float, float, float], None]
 
 
-class Pack:
+class Pipeline:
     """Only the loop's thread calls its methods."""
 
     def __init__(
         self,
         name: str,
         feeds: Sequence[Feed],
-        tracker: Tracker,
+        gauge: Gauge,
         board: StatusBoard,
-        reporter: Reporter,
+        health_log: HealthLog,
         send: Send | None,
     ) -> None:
         self.name, self.feeds = name, feeds
-        self.tracker, self._board, self._reporter, self._send = tracker, board, reporter, send
+        self.gauge, self._board, self._health_log, self._send = gauge, board, health_log, send
         sources = [feed.source for feed in feeds]
         self._precedence = Precedence(name, sources) if len(sources) > 1 else None
         self._estimate: Estimate | None = None
@@ -53,7 +53,7 @@ class Pack:
         feed.count(arrived_s)
         if self._precedence:
             sample = self._precedence.apply(feed.source, sample, arrived_s)
-        if (estimate := self.tracker.step(sample)) is not None:
+        if (estimate := self.gauge.step(sample)) is not None:
             feed.estimates.note(arrived_s)
             self._estimate, self._estimated_at_s = estimate, arrived_s
             self._stale_after_s = feed.estimates.limit_s
@@ -69,19 +69,19 @@ class Pack:
 
     def tick(self, now_s: float) -> None:
         """What must go on while no sample comes."""
-        self.tracker.watch_clock(now_s)
+        self.gauge.watch_clock(now_s)
         if self._estimate and now_s >= self._curve_due_s:
             self._curve, self._curve_due_s = (
-                self.tracker.estimator.learned_curve(),
+                self.gauge.estimator.learned_curve(),
                 now_s + _CURVE_S,
             )
-        if self.tracker.keeper.is_due(now_s):
+        if self.gauge.keeper.is_due(now_s):
             self._save()
-        self._reporter.review(self._post(), now_s)
+        self._health_log.review(self._post(), now_s)
 
     def finish(self, now_s: float) -> None:
         self._save()
-        self._reporter.summarise(self._post(), now_s)
+        self._health_log.summarise(self._post(), now_s)
 
     def require_estimate(self) -> None:
         """A replay that ends without one has not done its job."""
@@ -93,17 +93,17 @@ class Pack:
 
     def _save(self) -> None:
         if self._estimate:
-            self.tracker.keeper.save(self.tracker.estimator, self._estimated_at_s)
+            self.gauge.keeper.save(self.gauge.estimator, self._estimated_at_s)
 
     def _post(self) -> PackStatus:
-        keeper, auditor = self.tracker.keeper, self.tracker.auditor
+        keeper, auditor = self.gauge.keeper, self.gauge.auditor
         status = PackStatus(
             self.name,
             self._estimate,
             self._estimated_at_s,
             self._stale_after_s,
             tuple([feed.status() for feed in self.feeds]),
-            _NONE_REJECTED | dict(self.tracker.estimator.rejected),
+            _NONE_REJECTED | dict(self.gauge.estimator.rejected),
             self._step_times,
             self._missed_deadlines,
             keeper.saver.status if keeper.saver else None,

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from threading import Event, Semaphore, Thread
 
-from socd.daemon.cadence import Cadence
+from socd.daemon.intake.cadence import Cadence
 from socd.outputs.status import SourceStatus
 from socd_drivers.sample import Sample
 from socd_drivers.source import Source

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from socd.daemon.reporter import Reporter
-from socd.daemon.terminal import describe
+from socd.daemon.console.health_log import HealthLog
+from socd.daemon.console.live_line import describe
 from socd.model.profile import load_profile
 from socd.outputs.status import PackStatus, SourceStatus
 from socd.pack.estimator import PackEstimator
@@ -14,9 +14,9 @@ from socd_drivers.sample import Sample
 
 @pytest.fixture
 def review(caplog):
-    """Show the reporter a status so many seconds after its start. Returns what it logged."""
+    """Show the health_log a status so many seconds after its start. Returns what it logged."""
     caplog.set_level(logging.INFO)
-    reporter, started_s = Reporter(), time.monotonic()
+    health_log, started_s = HealthLog(), time.monotonic()
 
     def show(after_s, estimate, heard_s=None, problem=None, **fields):
         caplog.clear()
@@ -24,7 +24,7 @@ def review(caplog):
         source = SourceStatus("jbd", True, 5.0, heard_at_s, 1, problem)
         estimated_at_s = heard_at_s if estimate else 0.0
         status = PackStatus("shed", estimate, estimated_at_s, 5.0, (source,), **fields)
-        reporter.review(status, started_s + after_s)
+        health_log.review(status, started_s + after_s)
         return caplog.text
 
     return show

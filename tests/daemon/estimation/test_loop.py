@@ -4,14 +4,14 @@ from contextlib import ExitStack
 
 import pytest
 
-from socd.daemon import feed
-from socd.daemon.assembly import assemble
-from socd.daemon.config import Config
-from socd.daemon.loop import Loop
-from socd.daemon.notify import Notifier
-from socd.daemon.overrides import override
+from socd.daemon.config.overrides import override
+from socd.daemon.config.schema import Config
+from socd.daemon.estimation.gauge import Gauge
+from socd.daemon.estimation.loop import Loop
+from socd.daemon.intake import feed
+from socd.daemon.process.assembly import assemble
+from socd.daemon.process.notify import Notifier
 from socd.daemon.state.file import StateFile
-from socd.daemon.tracker import Tracker
 from socd_drivers.errors import InputError
 from socd_drivers.sample import Sample
 from socd_drivers.source import Source
@@ -35,11 +35,11 @@ class Scripted(Source):
 @pytest.fixture
 def run(monkeypatch):
     def run_loop(source, config=None, then=lambda: None):
-        monkeypatch.setattr("socd.daemon.assembly.open_sources", lambda *_: [source])
+        monkeypatch.setattr("socd.daemon.process.assembly.open_sources", lambda *_: [source])
         flags = {"serial": "loop://", "cell": "samsung-30t", "listen": "127.0.0.1:0"}
         with ExitStack() as stack:
             daemon = assemble(override(config or Config(), flags), stack)
-            Loop(daemon.packs, Notifier()).run()
+            Loop(daemon.pipelines, Notifier()).run()
             then()
         return daemon.board.pack("battery")
 
@@ -76,19 +76,19 @@ def test_a_replay_that_gives_no_estimate_is_a_mistake(replay, tmp_path):
 
 
 def test_a_sample_that_waits_behind_a_slow_step_misses_its_deadline_too(run, monkeypatch):
-    step, waiting = Tracker.step, threading.Event()
+    step, waiting = Gauge.step, threading.Event()
 
     def script():
         yield from resting(3)
         waiting.set()
 
-    def slow_at_first(tracker, sample):
+    def slow_at_first(gauge, sample):
         if sample.time_s == 0:
             waiting.wait(60)
             time.sleep(0.11)
-        return step(tracker, sample)
+        return step(gauge, sample)
 
-    monkeypatch.setattr(Tracker, "step", slow_at_first)
+    monkeypatch.setattr(Gauge, "step", slow_at_first)
     assert run(Scripted(script())).missed_deadlines == 3
 
 

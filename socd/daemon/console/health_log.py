@@ -17,7 +17,7 @@ _COUNTS_INTERVAL_S = 3600.0
 _FIRST_ESTIMATE_S = 10.0
 
 
-class Reporter:
+class HealthLog:
     """A healthy daemon logs its first estimate and then nothing."""
 
     def __init__(self, send_problem: Callable[[], str | None] = lambda: None) -> None:

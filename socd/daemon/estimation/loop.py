@@ -4,9 +4,9 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from queue import Empty, SimpleQueue
 
-from socd.daemon.feed import Feed
-from socd.daemon.notify import Notifier
-from socd.daemon.pack import Pack
+from socd.daemon.estimation.pipeline import Pipeline
+from socd.daemon.intake.feed import Feed
+from socd.daemon.process.notify import Notifier
 from socd_drivers.sample import Sample
 
 TICK_S = 0.2
@@ -20,21 +20,24 @@ class Loop:
     """Steps every pack in one thread, in the order in which samples arrive."""
 
     def __init__(
-        self, packs: Sequence[Pack], notifier: Notifier, chores: Sequence[Chore] = ()
+        self, pipelines: Sequence[Pipeline], notifier: Notifier, chores: Sequence[Chore] = ()
     ) -> None:
         self._notifier = notifier
         self._inbox: SimpleQueue[tuple[Feed, Sample | None, float]] = SimpleQueue()
-        self._pack_of: dict[Feed, Pack] = {}
+        self._pipeline_of: dict[Feed, Pipeline] = {}
         self._ended: set[Feed] = set()
         self._stopping = False
-        self.take_over(packs, chores)
+        self.take_over(pipelines, chores)
 
-    def take_over(self, packs: Sequence[Pack], chores: Sequence[Chore]) -> None:
+    def take_over(self, pipelines: Sequence[Pipeline], chores: Sequence[Chore]) -> None:
         """Serve these from the next `run` on. They may keep feeds that a pause left running."""
-        old, self._pack_of = self._pack_of, {feed: pack for pack in packs for feed in pack.feeds}
-        _stop(old.keys() - self._pack_of.keys())
-        self._packs, self._chores, self._pausing = packs, chores, False
-        self._ended &= self._pack_of.keys()
+        old, self._pipeline_of = (
+            self._pipeline_of,
+            {feed: pipeline for pipeline in pipelines for feed in pipeline.feeds},
+        )
+        _stop(old.keys() - self._pipeline_of.keys())
+        self._pipelines, self._chores, self._pausing = pipelines, chores, False
+        self._ended &= self._pipeline_of.keys()
 
     def stop(self) -> None:
         """End `run` within a tick. Takes no lock, so a signal handler may call it."""
@@ -49,39 +52,41 @@ class Loop:
 
         Raises what ended a replay early.
         """
-        unfinished = [pack for pack in self._packs if not self._ended.issuperset(pack.feeds)]
-        for feed in self._pack_of:
+        unfinished = [
+            pipeline for pipeline in self._pipelines if not self._ended.issuperset(pipeline.feeds)
+        ]
+        for feed in self._pipeline_of:
             feed.start(lambda *delivery: self._inbox.put(delivery))
         try:
             self._serve()
         finally:
             paused = self._pausing and not self._stopping
-            ending = [feed for feed in self._pack_of if feed.source.live or not paused]
+            ending = [feed for feed in self._pipeline_of if feed.source.live or not paused]
             _stop(ending)
         # What has been read is counted, so that a restart loses no charge.
         for _ in range(self._inbox.qsize()):
             self._take_one()
-        for pack in self._packs:
-            pack.finish(time.monotonic())
+        for pipeline in self._pipelines:
+            pipeline.finish(time.monotonic())
         self._do_chores()
         for feed in ending:
             feed.join(_SOURCE_STOP_S)
-        for feed in self._pack_of:
+        for feed in self._pipeline_of:
             if feed.failure is not None:
                 raise feed.failure
         if not (self._stopping or paused):
-            for pack in unfinished:
-                pack.require_estimate()
+            for pipeline in unfinished:
+                pipeline.require_estimate()
         return paused
 
     def _serve(self) -> None:
         tick_due_s = 0.0
-        while len(self._ended) < len(self._pack_of) and not (self._stopping or self._pausing):
+        while len(self._ended) < len(self._pipeline_of) and not (self._stopping or self._pausing):
             if (now_s := time.monotonic()) >= tick_due_s:
                 tick_due_s = now_s + TICK_S
                 self._notifier.feed_watchdog(now_s)
-                for pack in self._packs:
-                    pack.tick(now_s)
+                for pipeline in self._pipelines:
+                    pipeline.tick(now_s)
                 self._do_chores()
             self._take_one()
 
@@ -94,10 +99,10 @@ class Loop:
             feed, sample, arrived_s = self._inbox.get(timeout=TICK_S)
         except Empty:
             return
-        if feed not in self._pack_of:
+        if feed not in self._pipeline_of:
             return
         if sample is not None:
-            self._pack_of[feed].step(feed, sample, arrived_s)
+            self._pipeline_of[feed].step(feed, sample, arrived_s)
             feed.make_room()
         elif feed.failure is None:
             self._ended.add(feed)

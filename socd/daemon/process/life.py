@@ -12,13 +12,13 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
-from socd.daemon.config import Config
-from socd.daemon.journal import logging_to_stderr, set_level
-from socd.daemon.notify import Notifier
+from socd.daemon.config.schema import Config
+from socd.daemon.console.journal import logging_to_stderr, set_level
+from socd.daemon.process.notify import Notifier
 
 if TYPE_CHECKING:
-    from socd.daemon.assembly import Daemon
-    from socd.daemon.loop import Loop
+    from socd.daemon.estimation.loop import Loop
+    from socd.daemon.process.assembly import Daemon
 
 log = logging.getLogger(__name__)
 
@@ -42,9 +42,9 @@ def run_daemon(
     with logging_to_stderr(config.log_level), ExitStack() as stack:
         # Late, so that a mistake in the settings is reported before numba has loaded.
         with _lasting_objects():
-            from socd.daemon.assembly import assemble
-            from socd.daemon.loop import Loop
-            from socd.daemon.reload import Reloader
+            from socd.daemon.estimation.loop import Loop
+            from socd.daemon.process.assembly import assemble
+            from socd.daemon.process.reload import Reloader
 
         def reload_if_asked() -> None:
             if signals.wants_reload and not reloader.is_busy:
@@ -52,7 +52,7 @@ def run_daemon(
                 reloader.begin(daemon.board)
 
         daemon = assemble(config, stack)
-        loop = Loop(daemon.packs, notifier, [*daemon.chores, reload_if_asked])
+        loop = Loop(daemon.pipelines, notifier, [*daemon.chores, reload_if_asked])
         reloader = Reloader(reread or (lambda: config), loop)
         signals.stop = loop.stop
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
@@ -62,7 +62,7 @@ def run_daemon(
             while _serve(daemon, loop, notifier, display):
                 notifier.send("RELOADING=1")
                 daemon = reloader.change(daemon, stack)
-                loop.take_over(daemon.packs, [*daemon.chores, reload_if_asked])
+                loop.take_over(daemon.pipelines, [*daemon.chores, reload_if_asked])
                 set_level(daemon.config.log_level)
         finally:
             notifier.send("STOPPING=1")

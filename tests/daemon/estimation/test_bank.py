@@ -1,6 +1,6 @@
 import pytest
 
-from socd.daemon.bank import combine
+from socd.daemon.estimation.bank import combine
 from tests.support.broker import Broker, Subscriber
 from tests.support.daemon import Bms, Daemon, fetch
 from tests.support.statuses import make_estimate

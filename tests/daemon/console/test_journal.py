@@ -3,11 +3,11 @@ import os
 import subprocess
 import sys
 
-from socd.daemon.journal import BURST, REFILL_S, RateLimit
+from socd.daemon.console.journal import BURST, REFILL_S, RateLimit
 
 PROGRAM = """
 import logging, sys
-from socd.daemon.journal import logging_to_stderr
+from socd.daemon.console.journal import logging_to_stderr
 with logging_to_stderr("info"):
     logging.getLogger("library").warning("chatter")
     for number in range(int(sys.argv[1])):

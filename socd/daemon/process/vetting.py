@@ -1,20 +1,20 @@
 """Refuse what the daemon would refuse, without opening a link, a port or a folder."""
 
-from socd.daemon.config import Config
-from socd.daemon.sources import open_sources
-from socd.daemon.tracker import Tracker
+from socd.daemon.config.schema import Config
+from socd.daemon.estimation.gauge import Gauge
+from socd.daemon.intake.opening import open_sources
 from socd.model.profile import load_profile
 from socd.outputs.http import split
 from socd.outputs.status import StatusBoard
 from socd_drivers.source import Source
 
 
-def vet(config: Config) -> list[tuple[Tracker, list[Source]]]:
-    """Each pack's tracker and sources, or InputError."""
+def vet(config: Config) -> list[tuple[Gauge, list[Source]]]:
+    """Each pack's gauge and sources, or InputError."""
     packs = []
     for pack in config.packs:
         profile, sources = load_profile(pack.cell), open_sources(config, pack)
-        packs.append((Tracker(pack, profile, sources), sources))
+        packs.append((Gauge(pack, profile, sources), sources))
         if pack.send_can:
             from socd_drivers.sources.sender import EstimateSender
 

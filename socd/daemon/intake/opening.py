@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from socd.daemon.config import Config, PackConfig
+from socd.daemon.config.schema import Config, PackConfig
 from socd.daemon.recording.source import RecordingSource, recording_files
 from socd_drivers.errors import InputError
 from socd_drivers.source import Source
@@ -28,7 +28,7 @@ def open_sources(config: Config, pack: PackConfig) -> list[Source]:
 
 def _open(config: Config, pack: PackConfig, settings: SourceConfig) -> Source:
     if settings.from_mqtt:
-        from socd.daemon.mqtt_source import MqttSource
+        from socd.daemon.intake.mqtt_source import MqttSource
 
         return MqttSource(settings)
     files = recording_files(Path(settings.replay), pack.name) if settings.replay else []

@@ -1,4 +1,4 @@
-from socd.daemon.precedence import Precedence
+from socd.daemon.intake.precedence import Precedence
 from socd_drivers.sample import Sample
 from socd_drivers.sources import SourceConfig, open_source
 

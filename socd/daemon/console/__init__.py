@@ -1,0 +1,1 @@
+"""What the daemon tells a person: its log and its live line."""

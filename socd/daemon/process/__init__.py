@@ -1,0 +1,1 @@
+"""Start-up, reload and shutdown."""
