@@ -11,6 +11,7 @@ from tqdm import tqdm
 from socd.bench.run import run_bench
 from socd.bench.scenario import Scenario
 from socd.bench.verdict import Limits, junit_xml
+from socd.cli.completion import FILTER, PROTOCOL
 from socd.cli.parameters import FILE, FRACTION, POSITIVE, Number
 from socd.cli.scenario_flags import scenario_flags, stop_on_signals
 from socd_drivers.emulator.faults import Faults
@@ -26,7 +27,7 @@ _DEADLINE_S, _REAL_TIME_DEADLINE_S = 0.1, 1.0
 
 
 @click.command(context_settings={"show_default": True})
-@click.option("--protocol", metavar="NAME", default="dbc", help=f"One of {', '.join(PROTOCOLS)}.")
+@click.option("--protocol", type=PROTOCOL, default="dbc", help=f"One of {', '.join(PROTOCOLS)}.")
 @click.option("--junit", type=FILE, help="Write the result here as JUnit XML.")
 @click.option("--max-error", type=FRACTION, default=0.02, help="The worst SOC error allowed.")
 @click.option("--settle-s", type=Number(0), default=300.0, help="Errors count from this time on.")
@@ -38,7 +39,7 @@ _DEADLINE_S, _REAL_TIME_DEADLINE_S = 0.1, 1.0
 @click.option("--speed", type=POSITIVE, help="1 is real time. By default, as fast as possible.")
 @click.option("--initial-soc", type=FRACTION, help="The daemon's first guess, right or wrong.")
 @click.option("--initial-soc-std", type=FRACTION, help="That guess's standard deviation.")
-@click.option("--filter", "filter_name", metavar="NAME", help="The daemon's filter.")
+@click.option("--filter", "filter_name", type=FILTER, help="The daemon's filter.")
 @click.option("--can", metavar="INTERFACE:CHANNEL", help="Test a daemon that is on this bus.")
 @click.option("--bitrate", type=int, help="The CAN rate, for adapters that must be told.")
 @scenario_flags

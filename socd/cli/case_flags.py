@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from socd.calibration.evaluate.faults import DEFAULT_MIX, KINDS, Fault, parse_fault
+from socd.cli.completion import CELL, LOG, Name
 from socd.cli.log_flags import log_flags
 from socd.cli.parameters import CAPACITY_AH, FILE, FRACTION, SERIES, Number, locate
 
@@ -17,13 +18,13 @@ def _faults(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> li
 
 
 _FLAGS = [
-    click.argument("logs", nargs=-1, required=True, metavar="LOG[@DEGC]..."),
-    click.option("--cell", required=True, metavar="NAME_OR_FILE", help="The cell's profile."),
+    click.argument("logs", nargs=-1, required=True, type=LOG, metavar="LOG[@DEGC]..."),
+    click.option("--cell", required=True, type=CELL, help="The cell's profile."),
     click.option(
         "--fault",
         "faults",
         multiple=True,
-        metavar="NAME[=SIZE][+...]",
+        type=Name("NAME[=SIZE][+...]", KINDS),
         callback=_faults,
         help=f"May be repeated. Default: a mix of eight. Names: {', '.join(KINDS)}.",
     ),

@@ -14,6 +14,7 @@ from socd_drivers.errors import InputError, LinkError
 
 Ask = Callable[[Request], Any]
 _PATH = click.Path(readable=False, path_type=Path)
+_FOLDER = click.Path(file_okay=False, readable=False, path_type=Path)
 
 
 def control_flags(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -22,7 +23,7 @@ def control_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     @click.option("-c", "--config", "path", type=_PATH, metavar="FILE", help="The daemon's file.")
     @click.option(
         "--state-dir",
-        type=_PATH,
+        type=_FOLDER,
         metavar="DIR",
         help=f"The daemon's state folder. By default the file's, or {service.STATE_DIR}.",
     )

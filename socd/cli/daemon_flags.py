@@ -8,6 +8,7 @@ from typing import Any, get_args
 
 import click
 
+from socd.cli.completion import CELL, FILTER, FOLDER, INPUT, LOG, PORT, PROTOCOL
 from socd.cli.log_flags import log_flags
 from socd.daemon.config.overrides import override
 from socd.daemon.config.schema import Config, LogLevel, read_config
@@ -18,27 +19,27 @@ from socd_drivers.protocols.catalogue import PROTOCOLS
 
 _BUS = "INTERFACE:CHANNEL"
 _FLAGS: dict[str, dict[str, Any]] = {
-    "--replay": {"metavar": "LOG", "help": "Replay a log, a CAN capture or a recording."},
+    "--replay": {"type": LOG, "help": "Replay a log, a CAN capture or a recording."},
     "--speed": {"type": float, "help": "Replay this many times faster; inf does not wait."},
-    "--serial": {"metavar": "PORT", "help": "Read a serial port or a pyserial URL."},
+    "--serial": {"type": PORT, "help": "Read a serial port or a pyserial URL."},
     "--can": {"metavar": _BUS, "help": "Read a CAN bus, such as socketcan:can0."},
     "--from-mqtt": {"metavar": "URL", "help": "Read what is published at mqtt://HOST:PORT/PREFIX."},
     "--bluetooth": {"metavar": "ADDRESS", "help": "Read the BMS with this address or name."},
     "--protocol": {
-        "metavar": "NAME",
+        "type": PROTOCOL,
         "help": f"The device's protocol: {', '.join(PROTOCOLS)}. "
         f"With --from-mqtt: {', '.join(preset_names())}.",
     },
-    "--topics": {"metavar": "FILE", "help": "Which topics of --from-mqtt hold the readings."},
+    "--topics": {"type": INPUT, "help": "Which topics of --from-mqtt hold the readings."},
     "--baud": {"type": int, "help": "The serial rate, if it is not the protocol's usual one."},
     "--bitrate": {"type": int, "help": "The CAN rate, for adapters that must be told."},
     "--address": {"type": int, "help": "The BMS's address, for protocols that have one."},
-    "--dbc": {"metavar": "FILE", "help": "Decode CAN with this DBC."},
-    "--mapping": {"metavar": "FILE", "help": "Which signals of the DBC hold the readings."},
+    "--dbc": {"type": INPUT, "help": "Decode CAN with this DBC."},
+    "--mapping": {"type": INPUT, "help": "Which signals of the DBC hold the readings."},
     "--clock": {"type": click.Choice(["host", "frames"]), "help": "Whose time samples carry."},
     "--invert-current": {"is_flag": True, "help": "The source calls discharge positive."},
     "--pack": {"metavar": "NAME", "help": "Name the pack, or run only this one of several."},
-    "--cell": {"metavar": "NAME_OR_FILE", "help": "lfp, nmc, or a cell profile."},
+    "--cell": {"type": CELL, "help": "lfp, nmc, or a cell profile."},
     "--capacity-ah": {"type": float, "help": "The rated capacity of one series cell."},
     "--full-v": {"type": float, "help": "A cell's rest voltage at 100 %, if not the usual one."},
     "--empty-v": {"type": float, "help": "A cell's rest voltage at 0 %, if not the usual one."},
@@ -46,14 +47,14 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--initial-soc": {"type": float, "help": "SOC from 0 to 1, where there is no saved state."},
     "--initial-soc-std": {"type": float, "help": "The standard deviation of --initial-soc."},
     "--filter": {
-        "metavar": "NAME",
+        "type": FILTER,
         "help": f"One of {', '.join(FILTERS)}. By default, {DEFAULT_FILTER}.",
     },
     "--mqtt": {"metavar": "URL", "help": "Publish to mqtt://HOST:PORT, or mqtts:// for TLS."},
     "--listen": {"metavar": "HOST:PORT", "help": "Serve metrics and the status page here."},
     "--send-can": {"metavar": _BUS, "help": "Send each estimate on this bus, for a bench."},
-    "--state-dir": {"metavar": "DIR", "help": "Keep the state here across restarts."},
-    "--record": {"metavar": "DIR", "help": "Record samples here, for --replay."},
+    "--state-dir": {"type": FOLDER, "help": "Keep the state here across restarts."},
+    "--record": {"type": FOLDER, "help": "Record samples here, for --replay."},
     "--log-level": {"type": click.Choice(get_args(LogLevel)), "help": "How much to log."},
 }
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from socd.cli.completion import CELL
 from socd.cli.parameters import FILE, FRACTION, POSITIVE, SERIES
 from socd.filters.catalogue import DEFAULT_FILTER, FILTERS
 from socd_drivers.logs import LogReader
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 _FLAGS: dict[str, dict[str, Any]] = {
     "--cell": {
         "required": True,
-        "metavar": "NAME_OR_FILE",
+        "type": CELL,
         "help": "The chemistry, lfp or nmc, or a cell's profile.",
     },
     "--capacity-ah": {"type": POSITIVE, "help": "The rated capacity. A chemistry needs it."},

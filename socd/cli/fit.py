@@ -2,14 +2,13 @@
 
 from importlib.util import find_spec
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 import msgspec
 
-from socd.calibration.fit.identify import identify
-from socd.calibration.fit.quality import report
-from socd.calibration.fit.runs import Run, make_run
 from socd.calibration.fit.structure import SHAPES
+from socd.cli.completion import LOG
 from socd.cli.log_flags import log_flags
 from socd.cli.parameters import CAPACITY_AH, FILE, locate
 from socd.model.profile import save_profile
@@ -17,8 +16,14 @@ from socd_drivers.errors import InputError
 from socd_drivers.extras import require_extra
 from socd_drivers.logs import LogOptions, read_parts
 
+# The fit's modules bring in numba, which --help and completion can do without.
+if TYPE_CHECKING:
+    from socd.calibration.fit.runs import Run
 
-def _read(argument: str, options: LogOptions) -> tuple[Path, list[Run]]:
+
+def _read(argument: str, options: LogOptions) -> tuple[Path, list["Run"]]:
+    from socd.calibration.fit.runs import make_run
+
     path, options = locate(argument, options)
     runs = []
     for log in read_parts(path, options):
@@ -31,7 +36,7 @@ def _read(argument: str, options: LogOptions) -> tuple[Path, list[Run]]:
 
 
 @click.command()
-@click.argument("logs", nargs=-1, required=True, metavar="LOG[@DEGC]...")
+@click.argument("logs", nargs=-1, required=True, type=LOG, metavar="LOG[@DEGC]...")
 @click.option("-o", "--output", required=True, type=FILE, help="The profile to write.")
 @click.option(
     "--capacity-ah",
@@ -69,6 +74,9 @@ def command(
 
     One log must go from full to empty. LOG@DEGC gives the temperature of a log that has none.
     """
+    from socd.calibration.fit.identify import identify
+    from socd.calibration.fit.quality import report
+
     if plot:
         require_extra("matplotlib", "plot", "--plot")
         if plot.suffix.lower() not in (".png", ".svg", ".pdf"):

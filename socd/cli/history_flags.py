@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from socd.cli.completion import CAN_PROTOCOL, INPUT
 from socd.cli.log_flags import log_flags
 from socd.cli.parameters import POSITIVE
 from socd_drivers.logs import LogOptions, LogReader
@@ -15,9 +16,9 @@ from socd_drivers.sources.capture import capture_format, open_capture
 from socd_drivers.sources.config import SourceConfig
 
 _DEVICE_FLAGS: dict[str, dict[str, Any]] = {
-    "protocol": {"metavar": "NAME", "help": "The protocol in a CAN capture."},
-    "dbc": {"metavar": "FILE", "help": "Decode a CAN capture with this DBC."},
-    "mapping": {"metavar": "FILE", "help": "Which signals of the DBC hold the readings."},
+    "protocol": {"type": CAN_PROTOCOL, "help": "The protocol in a CAN capture."},
+    "dbc": {"type": INPUT, "help": "Decode a CAN capture with this DBC."},
+    "mapping": {"type": INPUT, "help": "Which signals of the DBC hold the readings."},
     "address": {"type": int, "help": "The BMS's address, for protocols that have one."},
     "period_s": {"type": POSITIVE, "help": "The time between currents in a capture without times."},
 }

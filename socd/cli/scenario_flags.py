@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from socd.bench.scenario import Scenario
+from socd.cli.completion import CELL, Name, NameOrFile
 from socd.cli.log_flags import log_flags
 from socd.cli.parameters import FRACTION, POSITIVE, SERIES, Number
 from socd.simulation.loads import LOADS
@@ -51,7 +52,7 @@ def _rate(flag: str, name: str, text: str) -> Callable[..., Any]:
 
 _FLAGS = [
     click.argument("log", required=False, type=click.Path(path_type=Path)),
-    click.option("--cell", metavar="NAME_OR_FILE", help="The cell profile."),
+    click.option("--cell", type=CELL, help="The cell profile."),
     click.option(
         "--series",
         type=SERIES,
@@ -69,7 +70,7 @@ _FLAGS = [
     ),
     click.option(
         "--load",
-        metavar="NAME_OR_LOG",
+        type=NameOrFile("NAME_OR_LOG", LOADS),
         help=f"A simulated pack's duty, {' or '.join(LOADS)}; or a measured log, as LOG is.",
     ),
     click.option("--duration-s", type=POSITIVE, help="Stop after this much of the battery's time."),
@@ -89,7 +90,7 @@ _FLAGS = [
         "--fault",
         "episodes",
         multiple=True,
-        metavar="KIND[=VALUE][@START[:DURATION]]",
+        type=Name("KIND[=VALUE][@START[:DURATION]]", KINDS),
         callback=_episodes,
         help="Report something false: always, once from START, or for DURATION seconds. "
         f"May be repeated. KIND is one of {', '.join(KINDS)}.",

@@ -9,6 +9,7 @@ import click
 from msgspec.structs import replace
 
 from socd.cli import check
+from socd.cli.completion import CELL, PORT, PROTOCOL
 from socd.cli.parameters import CAPACITY_AH, FILE, POSITIVE, SERIES
 from socd.daemon.config import service
 from socd.daemon.config.schema import PackConfig
@@ -32,18 +33,18 @@ _CHEMISTRY = click.Choice(["lfp", "nmc"], case_sensitive=False)
 )
 @click.option("--force", is_flag=True, help="Replace that file, and keep a copy of it.")
 @click.option("-y", "--yes", is_flag=True, help="Ask nothing, as when there is no terminal.")
-@click.option("--serial", metavar="PORT", help="Search a serial port or a pyserial URL.")
+@click.option("--serial", type=PORT, help="Search a serial port or a pyserial URL.")
 @click.option("--can", metavar="INTERFACE:CHANNEL", help="Search a CAN bus.")
 @click.option("--from-mqtt", metavar="URL", help="Search the broker at mqtt://[USER@]HOST:PORT.")
 @click.option("--bluetooth", metavar="ADDRESS", help="Read this BMS, or `scan` for one.")
 @click.option("--password-file", type=_SECRET, help="For --from-mqtt or --bluetooth.")
-@click.option("--protocol", metavar="NAME", help="Try only this protocol or publisher.")
+@click.option("--protocol", type=PROTOCOL, help="Try only this protocol or publisher.")
 @click.option("--baud", type=int, help="Try only this serial rate.")
 @click.option("--bitrate", type=int, help="Try only this CAN rate.")
 @click.option("--address", type=int, help="Try only this address.")
 @click.option("--invert-current", is_flag=True, help="The source calls discharge positive.")
 @click.option("--pack", metavar="NAME", default="battery", show_default=True, help="Name the pack.")
-@click.option("--cell", metavar="NAME_OR_FILE", help="lfp, nmc or a cell profile.")
+@click.option("--cell", type=CELL, help="lfp, nmc or a cell profile.")
 @click.option("--series", type=SERIES, help="Cells in series.")
 @click.option("--capacity-ah", type=CAPACITY_AH, help="The pack's rated capacity.")
 @click.option("--mqtt", metavar="URL", help="Publish to mqtt://[USER@]HOST:PORT.")

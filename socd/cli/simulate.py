@@ -9,6 +9,7 @@ import click
 
 from socd.bench.scenario import Scenario
 from socd.bench.simulate import simulate
+from socd.cli.completion import INPUT, PORT, PROTOCOL
 from socd.cli.parameters import FILE, POSITIVE
 from socd.cli.scenario_flags import scenario_flags, stop_on_signals
 from socd_drivers.emulator.faults import Faults
@@ -21,9 +22,9 @@ from socd_drivers.sources import SourceConfig
 
 
 @click.command()
-@click.option("--protocol", metavar="NAME", help=f"The device to play: {', '.join(PROTOCOLS)}.")
+@click.option("--protocol", type=PROTOCOL, help=f"The device to play: {', '.join(PROTOCOLS)}.")
 @click.option("--pty", type=click.Path(path_type=Path), help="Name the pseudo-terminal.")
-@click.option("--serial", metavar="PORT", help="Play on this port instead.")
+@click.option("--serial", type=PORT, help="Play on this port instead.")
 @click.option("--can", metavar="INTERFACE:CHANNEL", help="Play on this bus instead.")
 @click.option("--baud", type=int, help="The serial rate, if it is not the protocol's usual one.")
 @click.option("--bitrate", type=int, help="The CAN rate, for adapters that must be told.")
@@ -34,8 +35,8 @@ from socd_drivers.sources import SourceConfig
     multiple=True,
     help="The BMS's address, for protocols that have one. Repeat it for several packs.",
 )
-@click.option("--dbc", metavar="FILE", help="Send the messages of this DBC.")
-@click.option("--mapping", metavar="FILE", help="Which signals of the DBC hold the readings.")
+@click.option("--dbc", type=INPUT, help="Send the messages of this DBC.")
+@click.option("--mapping", type=INPUT, help="Which signals of the DBC hold the readings.")
 @click.option("--speed", type=POSITIVE, default=1.0, help="Play this many times faster.")
 @click.option(
     "--truth",

@@ -8,6 +8,7 @@ import click
 from socd.calibration.evaluate.faults import Fault
 from socd.calibration.tune.tsga import Search
 from socd.cli.case_flags import case_flags
+from socd.cli.completion import LOG
 from socd.cli.parameters import FILE, FRACTION, locate
 from socd.filters.catalogue import DEFAULT_FILTER, DESIGNS
 from socd_drivers.errors import InputError
@@ -20,6 +21,7 @@ from socd_drivers.logs.writer import STANDARD_OUTPUT
 @click.option(
     "--holdout",
     multiple=True,
+    type=LOG,
     metavar="LOG[@DEGC]",
     help="A log to score on and not tune on. May be repeated. Default: a third of the logs.",
 )
