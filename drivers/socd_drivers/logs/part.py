@@ -80,6 +80,8 @@ class Shared:
     # The battery's resistance, where the voltage gives each row its direction.
     ohms: float | None = None
     latest_s: float = -np.inf
+    # Rows with a current, to which a column of states was to give a direction and gave none.
+    undirected_rows: int = 0
 
 
 class PartReader:
@@ -175,17 +177,12 @@ class PartReader:
     def _note_non_rows(self, chunk: Chunk, rows: Mask) -> None:
         """Count notes and totals, pass over empty rows, and stop at a header that differs."""
         headers = self._table.headers
-        columns = [chunk.column(index) for index in range(len(headers))]
-        lines = []
-        for index in np.flatnonzero(rows).tolist():
-            cells = [" ".join(str(column[index]).split()) for column in columns]
-            if set(cells) <= {"", "nan"}:
-                continue
-            lines.append(int(chunk.lines[index]))
+        filled = chunk.filled_rows(rows, len(headers))
+        for line, cells in filled.items():
             pairs = zip(map(fold, cells), map(fold, headers), strict=True)
             if not missing_roles(cells) and any(new.lstrip("~#u") not in old for new, old in pairs):
-                raise InputError(f"line {lines[-1]} starts another table: split the file there")
-        self._report.note("neither time nor current", lines)
+                raise InputError(f"line {line} starts another table: split the file there")
+        self._report.note("neither time nor current", list(filled))
 
     def _screen(self, rows: _Parsed, following_s: Floats) -> Mask:
         log, note = rows.log, self._report.note
@@ -227,8 +224,10 @@ class PartReader:
             with_last = Log.join([self._last, log]) if self._last else log
             directions = voltage_directions(with_last, ohms)[-len(log) :]
         log = replace(log, current_a=self._signer.apply(log.current_a, directions))
+        unsure = np.isnan(directions) & (log.current_a != 0)
+        if self._layout.state and not self._layout.sign_is_stated:
+            self._shared.undirected_rows += int(unsure.sum())
         if self._signer.convention == UNSIGNED and not counter and ohms is None:
-            unsure = np.isnan(directions) & (log.current_a != 0)
             self._report.note(_NO_DIRECTION, rows.lines[kept][unsure], kept=True)
         if counter:
             log = replace(log, charge_ah=counter.total(moved_ah, log.current_a))

@@ -17,7 +17,7 @@ from socd_drivers.logs.options import DEFAULT_OPTIONS, LogOptions
 from socd_drivers.logs.part import Block, PartReader, Shared
 from socd_drivers.logs.report import Report
 from socd_drivers.logs.rows.plausibility import check_rows_kept
-from socd_drivers.logs.rows.sign import AS_WRITTEN, INVERTED, UNSIGNED, Signer, VoltageResponse
+from socd_drivers.logs.rows.sign import AS_WRITTEN, INVERTED, UNSIGNED, Signer
 from socd_drivers.logs.survey.first_rows import typical
 from socd_drivers.logs.survey.voltage_columns import cells_in_pack
 
@@ -142,6 +142,7 @@ class LogReader:
                     yield replace(block, progress=done + block.progress * sheet.share)
                 done += sheet.share
             check_rows_kept(report, self._options)
+            self._conclude(shared)
         except InputError as error:
             named = str(error).startswith(f"{sheets.where} ")
             raise InputError(str(error) if named else f"{sheets.where}: {error}") from error
@@ -149,9 +150,9 @@ class LogReader:
             raise InputError(f"{sheets.where}: {error.strerror or error}") from error
         except MemoryError as error:
             raise InputError(f"{sheets.where}: {OUT_OF_MEMORY}") from error
-        self._conclude(signer, shared.response)
 
-    def _conclude(self, signer: Signer, response: VoltageResponse) -> None:
+    def _conclude(self, shared: Shared) -> None:
+        signer = shared.signer
         if self._options.current_sign:
             source = "as --current-sign says"
         elif signer.fixed:
@@ -159,7 +160,12 @@ class LogReader:
         else:
             source = "by the file's state or counters" if signer.witnessed else "assumed"
         self.report.sign = f"{signer.convention} ({source})"
-        if doubt := response.doubt():
+        if doubt := shared.response.doubt():
+            if not signer.fixed and shared.undirected_rows > self.report.rows / 10:
+                raise InputError(
+                    f"its state gives no direction in {shared.undirected_rows} rows, and {doubt}: "
+                    "add --current-sign, and for a current without a sign, --column state=none"
+                )
             self.report.sign += ", but the voltage contradicts it"
             other = "discharge-positive" if signer.convention == AS_WRITTEN else "charge-positive"
             self.report.warn(

@@ -30,6 +30,15 @@ class Chunk:
     # Rows by columns, for text whose every field is a plain number. It saves parsing them singly.
     numbers: Floats | None = None
 
+    def filled_rows(self, rows: Mask, width: int) -> dict[int, list[str]]:
+        """The fields of these rows by their lines, less the rows that are empty."""
+        columns = [self.column(index) for index in range(width)] if rows.any() else []
+        found = {
+            int(self.lines[row]): [" ".join(str(column[row]).split()) for column in columns]
+            for row in np.flatnonzero(rows).tolist()
+        }
+        return {line: cells for line, cells in found.items() if set(cells) - {"", "nan"}}
+
     def only(self, rows: Mask) -> "Chunk":
         def column(index: int) -> Column:
             values = self.column(index)

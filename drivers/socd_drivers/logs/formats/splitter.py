@@ -47,6 +47,11 @@ def usual_width(rows: Iterable[list[str]]) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
+def _has(row: list[str], number: int) -> bool:
+    """Whether the field with this number, from 1, is filled."""
+    return len(row) >= number and bool(row[number - 1].strip())
+
+
 class Splitter:
     """Splits the lines below the header into columns."""
 
@@ -57,7 +62,7 @@ class Splitter:
         rows = [row for line in sample if is_data(row := split_line(line, delimiter))]
         self._usual = usual_width(rows) or self._named
         self._width = max(self._named, self._usual)
-        self._last_was_full = False
+        self._previous: list[str] = []
         self._may_be_numbers = delimiter != " " and self._named == self._usual
         # Neware nests records below summaries of cycles and steps, by empty leading fields.
         indent = next(at for at, header in enumerate([*header_row.headers, "end"]) if header)
@@ -90,10 +95,8 @@ class Splitter:
                 if not any(map(str.strip, row)) or _COMMENT.match(line):
                     continue
                 is_short = len(row) < min(self._usual, self._named) and is_data(row)
-                # Alone, it may have lost any field. A run of them has no last reading.
-                torn = is_short and self._last_was_full
-                self._last_was_full = len(row) >= self._usual and bool(row[self._usual - 1].strip())
-                if reason := self._fault(row, torn):
+                reason, self._previous = self._fault(row, is_short), row
+                if reason:
                     skipped.setdefault(reason, []).append(number)
                     continue
                 if is_short:
@@ -127,11 +130,17 @@ class Splitter:
         beyond = (any(fields[index :: self._width]) for index in range(self._named, self._width))
         return None if any(beyond) else fields
 
-    def _fault(self, row: list[str], torn: bool) -> str | None:
+    def _fault(self, row: list[str], is_short: bool) -> str | None:
         if any(row[: self._indent]):
             return "a summary of a step or cycle"
         if any(map(str.strip, row[self._named :])):
             return TOO_MANY
+        # A decimal comma moves the fields on, and may push only an empty one over the edge.
+        grew = 0 < len(self._previous) < len(row) and len(row) > self._width
+        if grew and _has(row, self._named) and not _has(self._previous, self._named):
+            return TOO_MANY
+        # Alone, a short row may have lost any field. A run of them has no last reading.
+        torn = is_short and _has(self._previous, self._usual)
         if torn or (len(row) < min(self._named, 3) and is_data(row)):
             return TOO_FEW
         return None

@@ -44,11 +44,13 @@ def read_workbook(data: bytes, options: LogOptions) -> list[Table]:
         header_row = find_header_row(head, options)
         if header_row is None:
             candidates += [row for row in head if not is_data(row)][:20] or head[:1]
-        elif rows := sum(count for count, _ in batches) - header_row.first_row:
+        else:
+            rows = sum(count for count, _ in batches) - header_row.first_row
             chunks = _chunks(batches, header_row.first_row)
             found.append((rows, Table("workbook", header_row.headers, chunks, name)))
     if not found:
         raise no_table_error(candidates, options)
+    found = [(rows, table) for rows, table in found if rows] or found
     if options.part:
         return [table for _, table in found]
     # Sheets of statistics name time, current and voltage too. They are shorter than the data,

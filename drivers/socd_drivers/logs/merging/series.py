@@ -90,9 +90,10 @@ class Gathering:
                 found[name] = Series(time_s[last], values[last])
         return found
 
-    def _times(self, clock: Clock, chunk: Chunk, *, in_order: bool) -> Floats:
+    def _times(self, survey: Survey, clock: Clock, chunk: Chunk, *, in_order: bool) -> Floats:
+        in_order = in_order and not clock.newest_first
         time_s = self._timeline.place(clock.read(chunk), clock, in_order=in_order)
-        self._report.note(NO_TIME, chunk.lines[np.isnan(time_s)])
+        self._report.note(NO_TIME, list(chunk.filled_rows(np.isnan(time_s), len(survey.headers))))
         return time_s
 
     def _hold(self, time_s: Floats, values: Floats) -> tuple[Floats, Floats]:
@@ -119,7 +120,7 @@ class Gathering:
             raise InputError("two of its columns have the same header: rename one")
         readers = {at: _Reader(survey.parser(survey.chunk.column(at))) for at in names}
         for chunk in chunks:
-            time_s = self._times(clock, chunk, in_order=not clock.newest_first)
+            time_s = self._times(survey, clock, chunk, in_order=True)
             for index, reader in readers.items():
                 values = reader(column := chunk.column(index))
                 if isinstance(column, list):
@@ -151,7 +152,7 @@ class Gathering:
             check_columns(len(codes))
             if take_turns is None:
                 take_turns = int(np.count_nonzero(np.diff(row_codes))) > 2 * len(codes)
-            time_s = self._times(clock, chunk, in_order=take_turns and not clock.newest_first)
+            time_s = self._times(survey, clock, chunk, in_order=take_turns)
             column = chunk.column(values[0])
             cells = np.array(column, object) if isinstance(column, list) else column
             for code in np.unique(row_codes[np.isfinite(time_s)]).tolist():

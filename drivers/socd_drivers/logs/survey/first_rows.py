@@ -1,5 +1,6 @@
 """A table's first rows, from which its columns and units are judged."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from socd_drivers.logs.headers.units import UNITS, find_unit, scaled_unit
 from socd_drivers.logs.log import Floats
 from socd_drivers.logs.options import LogOptions
 from socd_drivers.logs.table import Chunk, Column, Table
-from socd_drivers.logs.values.numbers import NumberParser, decimal_mark
+from socd_drivers.logs.values.numbers import NumberParser, decimal_mark, is_ambiguous
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,14 +51,18 @@ class Survey(Roles):
         super().__init__(table.headers, options)
         self.chunk = chunk
         self._mark: str | None = "," if options.decimal == "comma" else "."
+        # A field such as 3.700, if neither the user nor another number shows the decimal mark.
+        self.ambiguous_number: str | None = None
         if options.decimal is None:
             columns = map(chunk.column, range(min(len(self.headers), 40)))
-            # Semicolons are the habit of locales with a decimal comma.
             self._mark = decimal_mark(column[:200] for column in columns)
-            if self._mark is None and table.delimiter == ";":
-                firsts = (chunk.column(index)[:200] for index in range(len(self.headers)))
-                texts = ("".join(first) for first in firsts if isinstance(first, list))
-                self._mark = None if any("." in text for text in texts) else ","
+        if self._mark is None:
+            firsts = (chunk.column(index)[:200] for index in range(len(self.headers)))
+            texts = [text for first in firsts if isinstance(first, list) for text in first]
+            self.ambiguous_number = next(filter(is_ambiguous, texts), None)
+            # Semicolons are the habit of locales with a decimal comma.
+            if table.delimiter == ";" and not any("." in text for text in texts):
+                self._mark = ","
 
     def parser(self, first: Column) -> NumberParser:
         return NumberParser(first, self._mark, forced=self.options.decimal is not None)
@@ -70,12 +75,11 @@ class Survey(Roles):
         quantity, parser = quantity_of(role), self.parser(self.chunk.column(candidate.index))
         numbers = parser.read(self.chunk, candidate.index)
         given = self.options.units.get(role) or self.options.units.get(quantity, "")
-        unit = (
-            find_unit(quantity, parser.suffix)
-            or scaled_unit(quantity, given)
-            or candidate.meaning.unit
-        )
-        odd = candidate.meaning.odd_unit or parser.suffix
+        unit = find_unit(quantity, parser.suffix) or scaled_unit(quantity, given)
+        # Letters after the values, as in 2.5k, gainsay the header. A sign such as ° does not.
+        if unit is None and not re.search("[A-Za-z%]", parser.suffix):
+            unit = candidate.meaning.unit
+        odd = parser.suffix or candidate.meaning.odd_unit
         if unit is None and odd:
             symbols = [unit.symbol for unit in UNITS[quantity]]
             raise InputError(
@@ -108,9 +112,8 @@ class Survey(Roles):
             if item.meaning.order == best.meaning.order
             and (item is best or not item.meaning.odd_unit)
         ]
-        (best, channel), *others = [r for r in rivals if np.isfinite(r[1].first).any()] or rivals[
-            :1
-        ]
+        filled = [(item, channel) for item, channel in rivals if np.isfinite(channel.first).any()]
+        (best, channel), *others = filled or rivals[:1]
         name = "voltage" if role == "pack" else role
         flag = f"--column {name}=HEADER"
         for other, rival in others:

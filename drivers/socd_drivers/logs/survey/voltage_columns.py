@@ -14,8 +14,8 @@ from socd_drivers.sample import MAX_CELLS
 
 # No single cell reaches this.
 MAX_CELL_V = 5.5
-# Without a unit, larger numbers are not taken for volts.
-_MAX_PLAIN_V = 1500
+# Only on the user's word is a battery's voltage beyond these.
+_MIN_V, _MAX_PLAIN_V = 0.02, 1500
 
 
 def find_voltages(survey: Survey, warn: Warn) -> tuple[list[Channel], Channel | None]:
@@ -23,9 +23,26 @@ def find_voltages(survey: Survey, warn: Warn) -> tuple[list[Channel], Channel | 
     cells, pack = _choose(survey, warn)
     voltage = cells[0] if cells else pack
     assert voltage
-    if (volts := typical(voltage.first)) < 0.02 or volts > (MAX_CELL_V if cells else _MAX_PLAIN_V):
+    _refuse_misread(survey, cells or [voltage])
+    volts = typical(voltage.first)
+    if volts < _MIN_V or volts > (MAX_CELL_V if cells else _MAX_PLAIN_V):
         warn(f"the voltage {voltage.label} comes to {volts:.4g} V: check --unit and --decimal")
     return cells, pack
+
+
+def _refuse_misread(survey: Survey, voltages: list[Channel]) -> None:
+    """A voltage that no battery has shows a wrong unit or mark, which other columns may share."""
+    if survey.options.units.keys() & {"voltage", "cells"}:
+        return
+    volts = abs(typical(np.concatenate([voltage.first for voltage in voltages])))
+    found = f"the voltage {voltages[0].label} comes to {volts:.4g} V"
+    if volts < 1 and survey.ambiguous_number:
+        raise InputError(
+            f"{found}, so '{survey.ambiguous_number.strip()}' may have a thousands separator: "
+            "add --decimal comma or --decimal point"
+        )
+    if volts < _MIN_V or volts > _MAX_PLAIN_V:
+        raise InputError(f"{found}: give the right --unit voltage=UNIT or --decimal")
 
 
 def cells_in_pack(cells_v: Floats, pack_v: Floats | None) -> float | None:

@@ -40,13 +40,27 @@ def _tidy(text: str) -> str:
     return text.strip().strip("'\"=")
 
 
-def _seconds(clock: re.Match[str]) -> float:
+def _fields(clock: re.Match[str]) -> tuple[int, float, float]:
+    """The hours, minutes and seconds."""
     fields = clock.groupdict()
     hours = int(fields["h"])
     if half := fields["half"]:
         hours = hours % 12 + 12 * (half in "pP")
-    minutes, seconds = (float(re.sub("[,:]", ".", fields.get(key) or "0")) for key in "ms")
-    return int(fields.get("days") or 0) * DAY_S + hours * 3600 + minutes * 60 + seconds
+    hours += 24 * int(fields.get("days") or 0)
+    seconds = (fields.get("s") or "0").replace(",", ".").replace(":", ".")
+    return hours, float(fields["m"].replace(",", ".")), float(seconds)
+
+
+def _duration_s(clock: re.Match[str]) -> float:
+    hours, minutes, seconds = _fields(clock)
+    return hours * 3600 + minutes * 60 + seconds
+
+
+def _time_of_day_s(clock: re.Match[str]) -> float:
+    """NaN for what no clock shows. A day may end at 24:00, and a second be rounded up to 60."""
+    hours, minutes, seconds = _fields(clock)
+    is_shown = hours <= 24 and minutes < 60 and seconds < 61
+    return hours * 3600 + minutes * 60 + seconds if is_shown else math.nan
 
 
 def time_kind(column: list[str]) -> str:
@@ -80,7 +94,7 @@ class DurationParser:
 
     def __call__(self, texts: list[str]) -> Floats:
         matches = (self._pattern.fullmatch(_tidy(text)) for text in texts)
-        seconds = np.array([_seconds(match) if match else np.nan for match in matches], float)
+        seconds = np.array([_duration_s(match) if match else np.nan for match in matches], float)
         seconds /= self._divisor
         known = np.isfinite(seconds)
         if known.any():
@@ -185,7 +199,7 @@ def _dated_seconds(text: str) -> tuple[float, ...]:
     if compact := _COMPACT.fullmatch(text):
         text = compact.expand(r"\1-\2-\3 \4:\5:\6")
     if clock := _CLOCK.search(text):
-        seconds = _seconds(clock)
+        seconds = _time_of_day_s(clock)
         if zone := clock["zone"]:
             seconds -= int(zone) * 3600 + int(zone[0] + (clock["zone_m"] or "0")) * 60
         text = f"{text[: clock.start()]} {text[clock.end() :]}"

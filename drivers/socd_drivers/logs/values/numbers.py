@@ -15,24 +15,37 @@ from socd_drivers.logs.table import Chunk, Column
 
 _SAMPLE_ROWS = 300
 
-_TIDY = str.maketrans(
-    {"\u2212": "-", "\u2013": "-"} | dict.fromkeys(" \t\u00a0\u202f\u2009\u200b\ufeff'\u2019\"=")
-)
-_NUMBER = re.compile(r"([-+(]?[\d.,]*\d[\d.,]*(?:[eE][-+]?\d+)?[-)]?)([^\d:/]{0,8})")
+_PADDING = " \t\u00a0\u202f\u2009\u200b\ufeff'\u2019\"="
+_TIDY = str.maketrans({"\u2212": "-", "\u2013": "-"} | dict.fromkeys(_PADDING))
+# Tidying would join digits that do not belong together: a footnote's, or those after a gap that
+# parts no thousands.
+_APART = re.compile(rf"[\u00b2\u00b3\u00b9\u2070-\u2079]|\d[{_PADDING}]+(?!\d{{3}}(?!\d))\d")
+_DIGITS = r"[\d.,]*\d[\d.,]*(?:[eE][-+]?\d+)?"
+# Accountants put a negative number in brackets, or its minus after it.
+_NUMBER = re.compile(rf"([-+]{_DIGITS}|\({_DIGITS}\)|{_DIGITS}-?)([^\d:/]{{0,8}})")
+_MARK = re.compile("[.,]")
 # 1,234 and 1.234 may each be a little over one, or over a thousand.
 _EITHER = re.compile(r"[-+(]?[1-9]\d{0,2}[.,]\d{3}[-)]?")
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?:[.,]\d{2,3})*[.,]\d{3}")
+_ONLY_GROUPS = re.compile(r"[-+(]?\d{1,3}([.,])\d{3}(?:\1\d{3})*[-)]?")
+# Parts the fields of a column while they are one text. A line break may be inside one.
+_SEPARATOR = "\x1e"
 
 
 def _parts(text: str) -> tuple[str, str]:
     """A field's number and the unit after it. Both are empty if it is no number."""
     match = _NUMBER.fullmatch(unicodedata.normalize("NFKC", text).translate(_TIDY))
-    return (match[1], match[2]) if match else ("", "")
+    return (match[1], match[2]) if match and not _APART.search(text) else ("", "")
+
+
+def is_ambiguous(text: str) -> bool:
+    """Whether a field is another number under each decimal mark."""
+    return bool(_EITHER.fullmatch(_parts(text)[0]))
 
 
 def _shown_mark(number: str) -> str | None:
     """The decimal mark that a number proves."""
-    marks = re.findall("[.,]", number)
+    marks = _MARK.findall(number)
     if not marks or _EITHER.fullmatch(number):
         return None
     last: str = marks[-1]
@@ -66,6 +79,7 @@ class NumberParser:
     def __init__(self, column: Column, file_mark: str | None, forced: bool = False) -> None:
         texts = sample(column) if isinstance(column, list) else []
         self._mark = file_mark if forced else decimal_mark([texts]) or file_mark
+        self._forced = forced
         # The unit written after most numbers, as in "3.7 V".
         suffixes = Counter(suffix for number, suffix in map(_parts, texts) if number)
         self.suffix = suffixes.most_common(1)[0][0] if suffixes else ""
@@ -80,14 +94,33 @@ class NumberParser:
         return self(chunk.numbers[:, index])
 
     def _parse_all(self, texts: list[str]) -> Floats:
-        plain = texts
+        # What `float` would take for something else is made to fail: 2_5, and 1.000 among commas.
+        joined = _SEPARATOR.join(texts)
+        masked = joined.replace("_", "?")
         if self._mark == ",":
-            # A point may group thousands, so it is made to fail here.
-            plain = "\n".join(texts).replace(".", "?").replace(",", ".").split("\n")
+            masked = masked.replace(".", "?").replace(",", ".")
+        plain = texts if masked == joined else masked.split(_SEPARATOR)[: len(texts)]
         try:
-            return np.array([text or "nan" for text in plain[: len(texts)]], float)
+            return np.array([text or "nan" for text in plain] if "" in plain else plain, float)
         except ValueError:
-            return np.array([self._parse(*pair) for pair in zip(plain, texts, strict=False)], float)
+            values = np.array(list(map(self._parse, plain, texts)), float)
+        if not self._forced:
+            values[self._stray_thousands(texts, values)] = np.nan
+        return values
+
+    def _stray_thousands(self, texts: list[str], values: Floats) -> list[int]:
+        """The rows of a few such as 3,700 among many such as 3.69, whose mark may be a slip."""
+        sizes = np.nan_to_num(np.abs(values), posinf=0)
+        has_fraction = sizes % 1 > 0
+        far = ~has_fraction & (sizes >= max(10 * sizes[has_fraction].max(initial=0), 1000))
+        if far.sum() >= has_fraction.sum():
+            return []
+        parts = {row: _parts(texts[row]) for row in np.flatnonzero(far).tolist()}
+        return [
+            row
+            for row, (number, suffix) in parts.items()
+            if _ONLY_GROUPS.fullmatch(number) and suffix == self.suffix
+        ]
 
     def _parse(self, plain: str, text: str) -> float:
         try:
@@ -106,7 +139,7 @@ class NumberParser:
             number = "-" + number.strip("()-")
         whole, _, fraction = number.partition(mark or ".")
         if _GROUPED.fullmatch(whole):
-            whole = re.sub("[.,]", "", whole)
+            whole = _MARK.sub("", whole)
         try:
             value = float(f"{whole}.{fraction}" if fraction else whole)
         except ValueError:

@@ -1,6 +1,7 @@
 """The direction of the current, from a cycler's words for its steps."""
 
 import re
+import unicodedata
 from functools import lru_cache
 
 import numpy as np
@@ -11,7 +12,7 @@ from socd_drivers.logs.table import Column
 
 @lru_cache(maxsize=256)
 def _direction(state: str) -> float:
-    word = re.sub("[^a-z]", "", state.lower())
+    word = re.sub("[^a-z]", "", unicodedata.normalize("NFKD", state).lower())
     if re.search("^(?:r|pau|ocv)$|rest|pause|idle|standby|notcharg|ruhe", word):
         return 0
     if re.search("^(?:d|dis|ela)$|disch|dch|dsg|entlad|decharg", word):

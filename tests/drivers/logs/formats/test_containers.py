@@ -231,3 +231,9 @@ def test_a_workbook_that_outgrows_the_memory_is_refused(socd_path, tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, "too little memory" in done.stderr) == (2, True), done.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["wide.xlsx"]
+
+
+def test_a_sheet_with_only_a_header_is_said_to_have_no_rows(tmp_path):
+    with pytest.raises(InputError, match="a header but no rows"):
+        read(tmp_path, workbook(Data=PLAIN_ROWS[:1]))
+    assert_is_the_log(read(tmp_path, workbook(Blank=PLAIN_ROWS[:1], Data=PLAIN_ROWS))[0])

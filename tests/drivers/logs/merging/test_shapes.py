@@ -267,3 +267,10 @@ def test_what_must_be_sorted_has_a_limit(tmp_path, monkeypatch, shape):
     monkeypatch.setattr(limits, "MAX_HELD_BYTES", 1000)
     with pytest.raises(InputError, match="export a shorter time"):
         read(tmp_path, SHAPES[shape])
+
+
+def test_empty_rows_of_a_long_table_are_no_damage(tmp_path):
+    text = history({"sensor.current": (T, AMPS), "sensor.voltage": (T, VOLTS)})
+    log, report = read(tmp_path, text + ",,\n,,\n")
+    assert_is_the_log(log, temperature=False)
+    assert report.warnings == []
