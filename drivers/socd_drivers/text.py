@@ -43,6 +43,11 @@ def decoder(head: bytes) -> codecs.IncrementalDecoder:
     return codecs.getincrementaldecoder(encoding)(_LEGACY if encoding == "utf-8-sig" else "replace")
 
 
+def decode_text(data: bytes) -> str:
+    """A whole file's text."""
+    return decoder(data).decode(data, final=True)
+
+
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """A hint to end a message with, or nothing if no choice is close."""
     by_lower = {choice.lower(): choice for choice in choices}

@@ -14,7 +14,7 @@ from socd.report.wording import amount, cells_named, counted, duration, percent,
 # A capacity is settled once its band is within this share, and worn below this share of its rating.
 _SETTLED, _WORN = 0.06, 0.8
 # An owner would notice an SOC that is off by this much, or that drifts by this much in a day.
-_NOTICED, _NOTICED_A_DAY = 0.05, 0.01
+_NOTICED, _NOTICED_DAILY = 0.05, 0.01
 
 Level = Literal["attention", "good", "note"]
 
@@ -105,24 +105,24 @@ def _gauge(figures: Figures, gauge: Gauge) -> Finding:
     return Finding("gauge", level, headline, detail)
 
 
-def _offset_a_day(figures: Figures) -> tuple[float, float]:
+def _daily_drift(figures: Figures) -> tuple[float, float]:
     """The SOC that the offset adds in a day, and its band."""
     return figures.offset_points_per_day / 100, BAND_STDS * figures.offset_points_per_day_std / 100
 
 
 def _offset(figures: Figures) -> Iterator[Finding]:
-    drift, band = _offset_a_day(figures)
+    drift, band = _daily_drift(figures)
     if abs(drift) > band:
         way, moves = ("high", "gain") if drift > 0 else ("low", "lose")
         offset_a = amount(abs(figures.current_offset_a), 2)
         yield Finding(
             "offset",
-            "attention" if abs(drift) > _NOTICED_A_DAY else "note",
+            "attention" if abs(drift) > _NOTICED_DAILY else "note",
             f"The current sensor reads about {offset_a} A too {way}.",
             f"A gauge that only counts would {moves} {points(drift)} a day, give or take "
             f"{points(band)}. socd allows for it.",
         )
-    elif band <= _NOTICED_A_DAY:
+    elif band <= _NOTICED_DAILY:
         detail = f"Any offset adds up to less than {points(abs(drift) + band)} a day."
         yield Finding("offset", "good", "The current sensor shows no offset.", detail)
 
@@ -182,8 +182,8 @@ def _unknowns(figures: Figures) -> Iterator[str]:
             f"The battery never went below about {percent(log.lowest_soc)}, so the capacity and "
             "the curve below that are inferred, not measured."
         )
-    drift, band = _offset_a_day(figures)
-    if abs(drift) <= band and band > _NOTICED_A_DAY:
+    drift, band = _daily_drift(figures)
+    if abs(drift) <= band and band > _NOTICED_DAILY:
         yield (
             "The current sensor's offset did not show. It may add up to as much as "
             f"{points(abs(drift) + band)} a day."

@@ -148,13 +148,7 @@ class Probe:
                 link.send(request := due)
             packet = link.receive(0.02)
             now_s = time.monotonic()
-            # Some RS485 adapters echo what they send, and a CAN bus has other talkers.
-            if (
-                asking
-                and not traffic
-                and isinstance(packet, bytes)
-                and packet not in (request or b"")
-            ):
+            if asking and not traffic and _may_be_reply(packet, request):
                 end_s = max(end_s, start_s + _ROUND_S)
             traffic += len(packet or ())
             for guess in guesses:
@@ -200,6 +194,11 @@ class Probe:
 
     def _at(self, rate: int) -> str:
         return "" if self._is_rate_fixed() else f" at {rate} bit/s"
+
+
+def _may_be_reply(packet: Any, request: Any) -> bool:
+    """Some RS485 adapters echo what they send, and a CAN bus has other talkers."""
+    return isinstance(packet, bytes) and packet not in (request or b"")
 
 
 def _each_once(packs: list[Found]) -> list[Found]:

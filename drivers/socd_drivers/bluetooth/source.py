@@ -15,7 +15,7 @@ from socd_drivers.protocols.gatherer import Gatherer
 from socd_drivers.sample import Sample
 from socd_drivers.sources.base import ConfiguredSource
 from socd_drivers.sources.config import SourceConfig
-from socd_drivers.text import decoder
+from socd_drivers.text import decode_text
 from socd_drivers.transports.link import Backoff
 
 T = TypeVar("T")
@@ -91,8 +91,7 @@ async def _unless(stop: Event, work: Coroutine[Any, Any, T]) -> T:
 
 
 def _read_secret(file: str) -> str:
-    data = read_limited(Path(file), KIB, "a password")
-    secret = decoder(data).decode(data, final=True).strip()
+    secret = decode_text(read_limited(Path(file), KIB, "a password")).strip()
     if not (secret and secret.isascii() and secret.isprintable()):
         raise InputError(f"password_file: {file} must hold the BMS's password alone, in ASCII")
     return secret

@@ -1,8 +1,8 @@
 """Bounds on what a log may cost to read."""
 
 from socd_drivers.errors import InputError
+from socd_drivers.files import MIB
 
-MIB = 2**20
 MAX_LINE_CHARS = MIB
 MAX_COLUMNS = 4096
 MAX_PREAMBLE_ROWS = 1000

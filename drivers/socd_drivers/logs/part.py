@@ -85,6 +85,8 @@ class Shared:
 
 
 class PartReader:
+    """Parses each chunk, places it in time, drops its faulty rows and signs the rest."""
+
     def __init__(self, sheet: Sheet, shared: Shared) -> None:
         self._table, self._options = sheet.table, sheet.survey.options
         self._shared, self._report, self._signer = shared, shared.report, shared.signer

@@ -60,11 +60,11 @@ class Table:
     passed_over: tuple[str, ...] = ()
 
 
-def array_chunks(columns: Sequence[Column], first_line: int = 1) -> Iterator[Chunk]:
+def array_chunks(columns: Sequence[Column]) -> Iterator[Chunk]:
     """Hand over columns that are already in memory."""
     rows = len(columns[0])
     size = max(CHUNK_VALUES // len(columns), 100)
     for start in range(0, rows, size):
         stop = min(start + size, rows)
         pieces = [column[start:stop] for column in columns]
-        yield Chunk(np.arange(start, stop) + first_line, pieces.__getitem__, stop / rows)
+        yield Chunk(np.arange(start, stop) + 1, pieces.__getitem__, stop / rows)

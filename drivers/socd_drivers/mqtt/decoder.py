@@ -73,7 +73,7 @@ class TopicDecoder:
         """Take a message, or None if only time has passed."""
         # A second value for a topic belongs to the publisher's next reading.
         is_next = message and self._burst.get(message.topic, message.payload) != message.payload
-        samples = self._close() if is_next or now_s >= self.due_s else []
+        samples = self._close_burst() if is_next or now_s >= self.due_s else []
         if message is not None:
             self._take(message, now_s)
         return samples
@@ -127,7 +127,7 @@ class TopicDecoder:
                 self._burst_s, self.due_s = now_s, now_s + _BURST_S
             self._burst[topic] = payload
 
-    def _close(self) -> list[Sample]:
+    def _close_burst(self) -> list[Sample]:
         burst, root = self._burst, self._root
         self._burst, self.due_s = {}, math.inf
         if root is None:
@@ -195,7 +195,7 @@ class TopicDecoder:
     def _gather(self, current_a: float | None, came: set[str], time_s: float) -> list[Sample]:
         """A held voltage is no new measurement, unless another of its kind shows it to be one."""
 
-        def held(quantity: str) -> float:
+        def lone_value(quantity: str) -> float:
             return self._held.values(quantity, time_s).get(0, math.nan)
 
         readings = self._readings
@@ -206,12 +206,12 @@ class TopicDecoder:
             for index, voltage_v in self._held.values("cells", time_s).items():
                 readings.cell(index, voltage_v)
         if came & {"lowest_cell", "highest_cell"}:
-            readings.extremes(held("lowest_cell"), held("highest_cell"))
+            readings.extremes(lone_value("lowest_cell"), lone_value("highest_cell"))
         if "pack_voltage" in came:
-            readings.pack_voltage(held("pack_voltage"))
+            readings.pack_voltage(lone_value("pack_voltage"))
         for probe, value_c in self._held.values("temperature", time_s).items():
             readings.temperatures(probe, [value_c])
-        readings.bms_soc(held("bms_soc") / 100)
-        readings.capacity(held("capacity"))
+        readings.bms_soc(lone_value("bms_soc") / 100)
+        readings.capacity(lone_value("capacity"))
         readings.close()
         return readings.take()

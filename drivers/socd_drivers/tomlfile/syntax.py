@@ -8,7 +8,7 @@ from typing import Any
 
 from socd_drivers.errors import InputError
 from socd_drivers.files import MIB, read_limited
-from socd_drivers.text import decoder, detect_encoding
+from socd_drivers.text import decode_text, detect_encoding
 
 MAX_BYTES = 8 * MIB
 # The parser takes a kilobyte for each table, and the square of a dotted key's length.
@@ -77,10 +77,9 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def _read_text(path: Path) -> str:
     data = read_limited(path, MAX_BYTES, "a TOML file")
-    text = decoder(data).decode(data, True)
     if detect_encoding(data) == "utf-8-sig":
         _doubt_code_page(path, data)
-    return text
+    return decode_text(data)
 
 
 def _check_limits(path: Path, text: str) -> None:

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from itertools import chain
 
 from socd_drivers.errors import InputError
+from socd_drivers.files import MIB
 from socd_drivers.logs.formats.header_row import HeaderRow, find_header_row
 from socd_drivers.logs.formats.splitter import Splitter, split_line, usual_width
 from socd_drivers.logs.headers.required import is_data, no_table_error
-from socd_drivers.logs.limits import MAX_LINE_CHARS, MAX_PREAMBLE_ROWS, MIB
+from socd_drivers.logs.limits import MAX_LINE_CHARS, MAX_PREAMBLE_ROWS
 from socd_drivers.logs.options import LogOptions
 from socd_drivers.logs.table import Table
 from socd_drivers.text import decoder

@@ -87,8 +87,8 @@ def words(text: str) -> str:
 
 def stated_unit(role: str, header: str) -> Unit | None:
     """The unit in a header whose role is already known."""
-    readings = _readings(quantity_of(role), header)
-    return next((unit for _, unit, how in readings if unit and how != "joined"), None)
+    splits = _splits(quantity_of(role), header)
+    return next((unit for _, unit, how in splits if unit and how != "joined"), None)
 
 
 def missing_roles(headers: Sequence[str], given: Collection[str] = ()) -> list[str]:
@@ -123,7 +123,7 @@ def _after_device(header: str) -> dict[str, Meaning]:
 
 
 def _by_name(role: str, header: str, shortest: int = 0) -> Meaning | None:
-    for name, unit, how in _readings(quantity_of(role), header):
+    for name, unit, how in _splits(quantity_of(role), header):
         # A short name is too weak to stand beside a joined or a foreign unit.
         if len(name) < max(shortest, 0 if how in ("", "marked", "apart") else 3):
             continue
@@ -140,7 +140,7 @@ def _by_name(role: str, header: str, shortest: int = 0) -> Meaning | None:
 def _meaning(role: str, header: str) -> Meaning | None:
     if meaning := _by_name(role, header):
         return meaning
-    for name, unit, how in _readings(quantity_of(role), header):
+    for name, unit, how in _splits(quantity_of(role), header):
         if not unit or how == "joined":
             continue
         if role in NAMES_WITH_UNIT and re.fullmatch(NAMES_WITH_UNIT[role], name):
@@ -152,7 +152,7 @@ def _meaning(role: str, header: str) -> Meaning | None:
     return None
 
 
-def _readings(quantity: str, header: str) -> Iterator[tuple[str, Unit | None, str]]:
+def _splits(quantity: str, header: str) -> Iterator[tuple[str, Unit | None, str]]:
     """Each way to part a header into a name and a unit, and how the unit is attached.
 
     That is "marked" by brackets or a slash, "apart" as the last word, or "joined". Where the

@@ -48,13 +48,13 @@ def has_own_times(survey: Survey) -> bool:
         return [survey.parser(column)(column) for column in columns]
 
     flow = [values for role in survey.flow() for values in filled(role)]
-    if not flow or not (lacking := np.asarray(np.isnan(flow).all(axis=0))).any():
+    if not flow or not (without_flow := np.asarray(np.isnan(flow).all(axis=0))).any():
         return False
     others = (
         values for role in ("pack", "voltage", "cells", "temperature") for values in filled(role)
     )
     return any(
-        (read := np.isfinite(values)).any() and lacking[read].mean() > 0.5 for values in others
+        (read := np.isfinite(values)).any() and without_flow[read].mean() > 0.5 for values in others
     )
 
 
@@ -118,7 +118,7 @@ class Gathering:
             raise InputError("it has no reading that socd knows: add --column ROLE=HEADER")
         if len(set(names.values())) < len(names):
             raise InputError("two of its columns have the same header: rename one")
-        readers = {at: _Reader(survey.parser(survey.chunk.column(at))) for at in names}
+        readers = {at: _ValueReader(survey.parser(survey.chunk.column(at))) for at in names}
         for chunk in chunks:
             time_s = self._times(survey, clock, chunk, in_order=True)
             for index, reader in readers.items():
@@ -143,7 +143,7 @@ class Gathering:
                 "add --column name=HEADER --column value=HEADER"
             )
         codes: dict[tuple[str, ...], int] = defaultdict(count().__next__)
-        readers: dict[int, _Reader] = {}
+        readers: dict[int, _ValueReader] = {}
         pieces: dict[int, list[tuple[Floats, Floats]]] = defaultdict(list)
         take_turns = None
         for chunk in chunks:
@@ -159,7 +159,7 @@ class Gathering:
                 rows = (row_codes == code) & np.isfinite(time_s)
                 own = cells[rows].tolist() if isinstance(column, list) else cells[rows]
                 if code not in readers:
-                    readers[code] = _Reader(survey.parser(own))
+                    readers[code] = _ValueReader(survey.parser(own))
                 pieces[code].append(self._hold(time_s[rows], readers[code](own)))
         headers = [survey.headers[index] for index in tags]
         used = {
@@ -171,7 +171,7 @@ class Gathering:
             self._pieces[readers[code].with_unit(name)] += pieces.pop(code)
 
 
-class _Reader:
+class _ValueReader:
     """Reads values in socd's unit, where they have a unit after them."""
 
     def __init__(self, parser: NumberParser) -> None:

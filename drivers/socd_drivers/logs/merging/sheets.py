@@ -22,6 +22,7 @@ from socd_drivers.logs.report import Report
 from socd_drivers.logs.survey.first_rows import Survey
 from socd_drivers.logs.survey.time_column import Clock, choose_time
 from socd_drivers.logs.table import Chunk, Table
+from socd_drivers.logs.values.dates import ambiguous_order
 
 # Gives a file's format in words, and its tables.
 Opener = Callable[[Path, LogOptions], AbstractContextManager[tuple[str, list[Table]]]]
@@ -56,13 +57,13 @@ class Sheets:
     def __iter__(self) -> Iterator[Sheet]:
         paths = self._in_order() if self._paths[1:] else self._paths
         if not paths:
-            yield self._held(self._fragments(self._paths))
+            yield self._gathered(self._fragments(self._paths))
         for path in paths:
             with self._open(path, self._options) as tables:
                 for table in tables:
                     if sheet := self._surveyed(table, self._options):
                         if has_own_times(sheet.survey):
-                            sheet = self._held(iter([(sheet, path)]))
+                            sheet = self._gathered(iter([(sheet, path)]))
                         overlap = len(paths) > 1 and len(sheet.clock.origins_s) == 1
                         yield replace(
                             sheet, share=1 / len(tables) / len(paths), may_overlap=overlap
@@ -107,10 +108,7 @@ class Sheets:
                 for table in tables:
                     if sheet := self._surveyed(table, _as_far_as_they_fit(self._options, table)):
                         if len(sheet.clock.origins_s) > 1:
-                            raise InputError(
-                                "its dates can be read in more than one order: "
-                                "add --date-order dmy, mdy or ymd"
-                            )
+                            raise ambiguous_order("its dates")
                         yield sheet, path
 
     def _surveyed(self, table: Table, options: LogOptions) -> Sheet | None:
@@ -122,13 +120,13 @@ class Sheets:
             options = _with_columns(options, _own_columns(options))
         else:
             chunks = one_battery(chunks, Roles(table.headers, options))
-        chunks = self._filled(chunks)
+        chunks = self._with_faults_noted(chunks)
         if (first := next(chunks, None)) is None:
             return None
         survey = Survey(table, first, options)
         return Sheet(replace(table, chunks=chain([first], chunks)), survey, choose_time(survey))
 
-    def _filled(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+    def _with_faults_noted(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
         for chunk in chunks:
             for reason, lines in chunk.skipped.items():
                 self._report.note(reason, lines)
@@ -136,7 +134,7 @@ class Sheets:
             if len(chunk.lines):
                 yield chunk
 
-    def _held(self, fragments: Iterator[tuple[Sheet, Path]]) -> Sheet:
+    def _gathered(self, fragments: Iterator[tuple[Sheet, Path]]) -> Sheet:
         """Gather the readings of tables, and make one table of them."""
         gathering = Gathering(self._report, self.timeline)
         columns = {role: name for role, name in self._options.columns.items() if role in GATHERED}

@@ -37,10 +37,8 @@ class Timeline:
         self._offset_s = -first_s if clock.counts_from_first else 0.0
         if len(clock.origins_s) == 1:
             if report.origin_s is None:
-                report.origin_s, report.local_time = (
-                    clock.origins_s[0] - self._offset_s,
-                    clock.local,
-                )
+                report.origin_s = clock.origins_s[0] - self._offset_s
+                report.local_time = clock.local
             self._offset_s = clock.origins_s[0] - report.origin_s
 
     def _changes_s(self, wall_s: Floats) -> Floats:

@@ -53,8 +53,7 @@ def check_time_step(layout: Layout, warn: Warn) -> None:
         return
     doubt = (
         f"the unit of the time is in doubt ({layout.time.label}), as it moves by {step_s:.6g} a "
-        "row: "
-        "add --unit time=ms, --unit time=us or --unit time=s"
+        "row: add --unit time=ms, --unit time=us or --unit time=s"
     )
     if step_s > 4 * 3600:
         raise InputError(doubt)

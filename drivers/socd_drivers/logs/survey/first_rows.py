@@ -47,6 +47,8 @@ def typical(values: Floats) -> float:
 
 
 class Survey(Roles):
+    """The roles that the headers allow, with the first chunk of rows to try them on."""
+
     def __init__(self, table: Table, chunk: Chunk, options: LogOptions) -> None:
         super().__init__(table.headers, options)
         self.chunk = chunk

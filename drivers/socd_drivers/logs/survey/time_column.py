@@ -57,23 +57,19 @@ def choose_time(survey: Survey) -> Clock:
     dates = [item for item in others if kinds[item.index] == "date"]
     clock = replace(_clock(survey, best, days, dates), of_step=not usable)
     if _is_troubled(clock.first, best):
-        rivals = {}
-        for other in (item for item in others if item.header != "T"):
-            with suppress(InputError):
-                rivals[other] = _clock(survey, other, days, [])
+        rivals = _rival_clocks(survey, others, days)
         way = -1 if all(_runs_back(each.first) for each in [clock, *rivals.values()]) else 1
-        better = (
-            item for item in rivals if _is_better(way * rivals[item].first, way * clock.first)
-        )
-        if _is_troubled(way * clock.first, best):
+        if _is_troubled(time_s := way * clock.first, best):
+            better = (item for item in rivals if _is_better(way * rivals[item].first, time_s))
             if other_best := next(better, None):
                 rival = rivals[other_best]
                 # Unix time that stands in for a date counts as the date would.
                 counts = rival.counts_from_first or (clock.counts_from_first and rival.origins_s)
-                steps, best = [] if clock.counts_from_first else [best], other_best
-                clock = replace(rival, counts_from_first=bool(counts))
+                # A troubled time that is no date is likely that of the steps.
+                steps = [] if clock.counts_from_first else [best]
+                best, clock = other_best, replace(rival, counts_from_first=bool(counts))
             elif not is_long(survey.headers, survey.options):
-                _refuse_step_time(survey, best, way * clock.first)
+                _refuse_step_time(survey, best, time_s)
         clock = replace(clock, newest_first=way < 0)
     survey.take(best)
     if not np.isfinite(clock.first).any():
@@ -86,6 +82,18 @@ def choose_time(survey: Survey) -> Clock:
         with suppress(InputError):
             return _refined(clock, _clock(survey, steps[0], [], [best]))
     return clock
+
+
+def _rival_clocks(
+    survey: Survey, candidates: list[Candidate], days: list[Candidate]
+) -> dict[Candidate, Clock]:
+    """Those that can be read without a word from the user."""
+    clocks = {}
+    for item in candidates:
+        if item.header != "T":
+            with suppress(InputError):
+                clocks[item] = _clock(survey, item, days, [])
+    return clocks
 
 
 def _rows_behind(time_s: Floats) -> int:

@@ -139,7 +139,7 @@ class DateParser:
         self._alive &= readable == readable.max()
         known = np.isfinite(seconds[:, self._alive]).all(axis=1)
         if not known.any():
-            raise _ambiguous(texts[0])
+            raise ambiguous_order(f"the date '{texts[0].strip()}'")
         if self._first_s is None:
             self._first_s = seconds[known][0]
         seconds = (seconds - self._first_s).round(6)
@@ -149,7 +149,8 @@ class DateParser:
         if disputed.any():
             self._alive &= np.abs(steps[disputed]).max(axis=0) < 2 * DAY_S
             if not self._alive.any():
-                raise _ambiguous(texts[np.flatnonzero(known)[disputed.argmax()]])
+                row = np.flatnonzero(known)[disputed.argmax()]
+                raise ambiguous_order(f"the date '{texts[row].strip()}'")
         return np.array(seconds[:, self._alive.argmax()])
 
 
@@ -186,10 +187,9 @@ def _by_shape(texts: list[str], shape: str) -> Floats:
     return np.array([seconds(_tidy(text)) for text in texts])
 
 
-def _ambiguous(text: str) -> InputError:
+def ambiguous_order(what: str) -> InputError:
     return InputError(
-        f"the date '{text.strip()}' can be read in more than one order: "
-        "add --date-order dmy, mdy or ymd"
+        f"{what} can be read in more than one order: add --date-order dmy, mdy or ymd"
     )
 
 
