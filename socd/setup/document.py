@@ -59,6 +59,8 @@ def save_password(path: Path, password: str) -> None:
     with open(
         path, "w", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, 0o600)
     ) as file:
+        # A file that was already there has a mode of its own.
+        os.fchmod(file.fileno(), 0o600)
         file.write(f"{password}\n")
     if service.is_its_config(path.with_name(service.CONFIG.name)):
         os.chown(path, -1, path.parent.stat().st_gid)
