@@ -1,0 +1,86 @@
+"""Decorators for compiled code. numba is imported only if the cache lacks what is called."""
+
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import update_wrapper
+from pathlib import Path
+from threading import RLock
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from socd.jit import cache, library
+from socd.jit.deferred import Deferred, Function
+
+F = TypeVar("F", bound=Function)
+
+log = logging.getLogger(__name__)
+
+# Each is called before numba is turned to, which may take minutes.
+before_compiling: list[Callable[[], object]] = []
+_lock = RLock()
+
+
+def compiled(function: F) -> F:
+    """Compile a function that only compiled code calls."""
+    return cast(F, Deferred(function, inline=False))
+
+
+def inlined(function: F) -> F:
+    """For a large function with one caller, which `compiled` would optimise twice."""
+    return cast(F, Deferred(function, inline=True))
+
+
+def entry_point(function: F) -> F:
+    """Compile a function that Python calls with positional arguments, and keep it on disk."""
+    return cast(F, update_wrapper(_EntryPoint(function), function))
+
+
+class _EntryPoint(Deferred):
+    def __init__(self, function: Function) -> None:
+        super().__init__(function, inline=False)
+        self._by_types: dict[object, Function] = {}
+
+    def __call__(self, *args: Any) -> Any:
+        types = tuple(
+            [(a.dtype, a.ndim, a.flags.num) if type(a) is np.ndarray else type(a) for a in args]
+        )
+        if (code := self._by_types.get(types)) is None:
+            with _lock:
+                code = self._by_types[types] = _machine_code(self.py_func, args)
+        return code(*args)
+
+
+def _machine_code(function: Function, args: Sequence[Any]) -> Function:
+    """A shared library where one can be had, and else numba's own code and cache."""
+    path = cache.library_path(function, args) if library.can_take(args) else None
+    if path and (code := library.load(path, args)):
+        return code
+    for call in before_compiling:
+        call()
+    from socd.jit import compiler
+
+    if path and library.linker() and (code := _link(function, args, path)):
+        return code
+    return cast(Function, compiler.compile_for(function, args, cache.folder()))
+
+
+def _link(function: Function, args: Sequence[Any], path: Path) -> Function | None:
+    from socd.jit import compiler
+
+    # Without this mark, every start would compile only to fail in the same way.
+    failure = path.with_suffix(cache.FAILED)
+    if failure.exists():
+        return None
+    dispatcher = compiler.compile_for(function, args, None)
+    try:
+        from socd.jit.export import export
+
+        return export(dispatcher, args, path)
+    # It rests on how numba lays out its code, which any release may change.
+    except Exception as error:
+        log.debug("%s stays with numba: %r", function.__name__, error)
+        with suppress(OSError):
+            failure.write_text(f"{error!r}\n")
+        return None
