@@ -7,7 +7,6 @@ NEWER_PYTHON ?= $(firstword $(wildcard $(foreach minor,12 13 14, \
 	/usr/bin/python3.$(minor) /usr/local/bin/python3.$(minor) \
 	$(or $(PYENV_ROOT),$(HOME)/.pyenv)/versions/3.$(minor).*/bin/python)))
 BLUETOOTH := $(if $(NEWER_PYTHON),.venv-bluetooth/stamp)
-COMPILE := "import socd; socd.PackEstimator(socd.load_profile('samsung-30t'))"
 
 .PHONY: run test lint test-slow test-gateway test-aarch64 test-container speed ninety-days paper profiles
 
@@ -16,7 +15,7 @@ run: .venv/demo.stamp
 
 test: lint $(BLUETOOTH)
 	@# Compile once, or every test process would at the same time.
-	$(if $(BLUETOOTH),.venv-bluetooth/bin/python -c $(COMPILE) &) $(BIN)/python -c $(COMPILE) && wait
+	$(if $(BLUETOOTH),.venv-bluetooth/bin/socd compile &) $(BIN)/socd compile && wait
 	@# Many tests wait on a daemon or a broker, so there are more workers than cores.
 	$(BIN)/pytest -n $$(($$(nproc) + 1)) --dist worksteal
 

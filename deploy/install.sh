@@ -8,6 +8,8 @@ PATH=/usr/sbin:/usr/bin:/sbin:/bin
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 prefix=/opt/socd
 config=/etc/socd/socd.toml
+cache=/var/cache/socd
+offline=
 # On Python 3.11 this extra is empty.
 extras="[bluetooth]"
 pip_flags=(--quiet --disable-pip-version-check --no-cache-dir --prefer-binary)
@@ -37,6 +39,7 @@ read_arguments() {
         ;;
     2:--wheels)
         [ -d "$2" ] || refuse "--wheels: $2 is not a directory"
+        offline=yes
         pip_flags+=(--no-index --find-links "$2")
         compgen -G "$2/aiobmsble-*" >/dev/null || extras=
         ;;
@@ -52,6 +55,10 @@ check_system() {
     if ! python3 -c 'import ensurepip' 2>/dev/null; then
         apt-get update
         apt-get install --yes python3-venv
+    fi
+    # Without a linker socd runs all the same, in twice the memory.
+    if ! command -v ld >/dev/null && [ -z "$offline" ]; then
+        { apt-get update && apt-get install --yes binutils; } || true
     fi
     python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
         refuse "socd needs Python 3.11 or later: upgrade to Debian 12 or later"
@@ -72,6 +79,21 @@ prepare_user_and_config() {
     [ -e "$config" ] || install -m 640 -g socd "$checkout/deploy/examples/serial.toml" "$config"
 }
 
+# As the unit's user and into its cache, while any older release goes on running.
+compile_release() {
+    local report
+    echo "Compiling the filters, which takes minutes on a Raspberry Pi"
+    install -d -o socd -g socd "$cache"
+    report=$(cd / && setpriv --reuid socd --regid socd --clear-groups --reset-env \
+        env NUMBA_CACHE_DIR="$cache" nice "$1/bin/socd" compile 9>&-)
+    compiled=${report##*/}
+}
+
+# Compiled code is filed by its sources, and would pile up.
+remove_other_compiled_code() {
+    find "$cache" -mindepth 1 -maxdepth 1 ! -name "$compiled" -exec rm -rf {} +
+}
+
 activate() {
     ln -sfn "$1" "$prefix/next"
     mv -T "$prefix/next" "$prefix/current"
@@ -83,10 +105,8 @@ activate() {
 restart_or_go_back() {
     local since
     since=@$(date +%s)
-    echo "Restarting socd, which compiles its filter first"
+    echo "Restarting socd"
     if systemctl restart socd; then
-        # Compiled code is filed by release, and would pile up.
-        find /var/cache/socd -type f ! -newer "$release/pyvenv.cfg" -delete
         return
     fi
     journalctl --unit socd --since "$since" --no-pager --output cat >&2
@@ -120,6 +140,7 @@ release=$(mktemp -d "$prefix/releases/$(date +%Y%m%d)-XXXX")
 chmod 755 "$release"
 build_release "$release"
 prepare_user_and_config
+compile_release "$release"
 activate "$release"
 
 if systemctl is-active --quiet socd; then
@@ -132,3 +153,4 @@ socd is installed, and not running. Next:
   sudo systemctl enable --now socd
 TEXT
 fi
+remove_other_compiled_code

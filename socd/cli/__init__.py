@@ -26,6 +26,7 @@ SUMMARIES = {
     "evaluate": "Compare filters on logs with a reference.",
     "simulate": "Play a log or a simulated pack as a BMS.",
     "bench": "Run the emulator against the daemon, and pass or fail.",
+    "compile": "Compile the filters now, so that the next start is quick.",
 }
 
 

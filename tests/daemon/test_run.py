@@ -14,7 +14,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from socd import PackEstimator, load_profile
 from socd.daemon.state.codec import decode
+from socd.jit.library import linker
 from socd_drivers.logs import read_log
 from tests.support.broker import Broker, Subscriber, free_port, needs_mosquitto, wait_until
 from tests.support.daemon import (
@@ -166,7 +168,8 @@ def test_systemd_hears_of_readiness_life_and_stopping_while_bms_and_broker_are_a
         environment = os.environ | {"NOTIFY_SOCKET": f"@{name}", "WATCHDOG_USEC": "500000"}
         flags = ["--serial", tmp_path / "absent", "--mqtt", f"mqtt://127.0.0.1:{free_port()}"]
         with Daemon(*flags, *CELL, env=environment) as daemon:
-            assert manager.recv(999).decode() == f"READY=1\nSTATUS=Serving {daemon.url}"
+            news = (m for m in iter(lambda: manager.recv(999), 0) if b"Compiling" not in m)
+            assert next(news).decode() == f"READY=1\nSTATUS=Serving {daemon.url}"
             assert [manager.recv(999) for _ in range(3)] == [b"WATCHDOG=1"] * 3
             daemon.wait_for_output("WARNING battery: source line: .*absent")
             daemon.process.terminate()
@@ -174,6 +177,16 @@ def test_systemd_hears_of_readiness_life_and_stopping_while_bms_and_broker_are_a
                 b"STOPPING=1"
             )
             assert daemon.wait() == 0
+
+
+def test_systemd_is_asked_for_time_to_compile(tmp_path):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        name = f"socd-test-compile-{os.getpid()}"
+        manager.bind(f"\0{name}")
+        manager.settimeout(60)
+        environment = os.environ | {"NOTIFY_SOCKET": f"@{name}", "NUMBA_CACHE_DIR": str(tmp_path)}
+        with Process([SOCD, "run", "--replay", DEMO_LOG, *CELL, *ANY_PORT], env=environment):
+            assert manager.recv(999).startswith(b"EXTEND_TIMEOUT_USEC=1800000000\n")
 
 
 def test_a_wrong_sign_is_reported(replay, tmp_path, caplog):
@@ -187,9 +200,11 @@ def test_a_wrong_sign_is_reported(replay, tmp_path, caplog):
 def test_the_daemon_imports_only_what_it_runs(tmp_path):
     flags = ["--replay", resting_log(tmp_path / "rest.csv"), "--speed", "inf", *CELL, *ANY_PORT]
     command = [sys.executable, "-X", "importtime", "-m", "socd", "run", *flags]
+    PackEstimator(load_profile("samsung-30t"))
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     imported = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
-    assert "numba" in imported
+    assert "socd.pack.step" in imported
+    assert not (linker() and imported & {"numba", "llvmlite", "scipy"})
     assert not imported & {"can", "cantools", "serial", "paho", "matplotlib", "socd.calibration"}
 
 

@@ -53,9 +53,10 @@ if [ $# = 1 ]; then
     exit
 fi
 
-base=$cache/amd64-python.tar
+base=$cache/amd64-python-binutils.tar
 if [ ! -f "$base" ]; then
-    mmdebstrap --variant=apt --include=python3,python3-venv --format=tar "$suite" "$base.part"
+    mmdebstrap --variant=apt --include=python3,python3-venv,binutils --format=tar "$suite" \
+        "$base.part"
     mv "$base.part" "$base"
 fi
 pip_for x86_64 download --dest "$work/wheels" "$(build_wheel)" hatchling

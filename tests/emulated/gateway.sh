@@ -6,10 +6,10 @@ set -euo pipefail
 . "$(dirname "$0")/common.sh"
 need mmdebstrap:mmdebstrap qemu-system-x86_64:qemu-system-x86 mke2fs:e2fsprogs
 
-base=$cache/amd64-root.tar
+packages=systemd-sysv,udev,dbus,kmod,linux-image-amd64,iproute2,procps,curl,jq
+packages+=,python3,python3-venv,binutils,mosquitto,mosquitto-clients
+base=$cache/amd64-root-$(cksum <<<"$packages" | cut -d' ' -f1).tar
 if [ ! -f "$base" ]; then
-    packages=systemd-sysv,udev,dbus,kmod,linux-image-amd64,iproute2,procps,curl,jq
-    packages+=,python3,python3-venv,mosquitto,mosquitto-clients
     mmdebstrap --variant=apt --architectures=amd64 --include="$packages" --format=tar \
         "$suite" "$base.part"
     mv "$base.part" "$base"
@@ -41,9 +41,6 @@ ExecStopPost=systemctl --no-block poweroff
 StandardOutput=file:/dev/console
 StandardError=inherit
 UNIT
-# Emulation makes the first compilation many times slower than on any gateway.
-mkdir "$root/etc/systemd/system/socd.service.d"
-printf '[Service]\nTimeoutStartSec=1h\n' >"$root/etc/systemd/system/socd.service.d/slow.conf"
 systemctl --quiet --root="$root" add-wants graphical.target check.service
 systemctl --quiet --root="$root" mask serial-getty@.service
 mke2fs -q -t ext4 -d "$root" "$work/disk.img" 6G

@@ -16,6 +16,17 @@ has_metric() { curl -fsS http://127.0.0.1:9762/metrics | grep -F "$1" >/dev/null
 logged() { journalctl "_SYSTEMD_INVOCATION_ID=$(property InvocationID)" | grep "$1" >/dev/null; }
 can0_is_set_up() { [[ $(ip -details link show can0) == *,UP*"restart-ms 100"*"bitrate 250000"* ]]; }
 
+compiled_code() { find /var/cache/socd -type f -printf '%p %T@\n' | sort; }
+
+# An emulated processor's times mean little. What makes a start quick is that no compiler is loaded.
+started_quickly() {
+    local maps took_us
+    maps=$(cat "/proc/$(property MainPID)/maps")
+    took_us=$(($(property ActiveEnterTimestampMonotonic) - $(property ExecMainStartTimestampMonotonic)))
+    echo "ready after $((took_us / 1000)) ms, in $(ps -o rss= -p "$(property MainPID)") KiB"
+    [[ $maps == */var/cache/socd/*/advance-*.so* && $maps != *llvmlite* ]]
+}
+
 eventually() {
     local deadline=$((SECONDS + 600))
     until "$@"; do
@@ -81,13 +92,15 @@ stage_install() {
 
     step "the unit starts before its batteries, then reads all three"
     configure
+    compiled_code >/tmp/compiled
     systemctl --quiet enable --now socd
+    started_quickly
+    compiled_code | diff /tmp/compiled -
     has_metric 'socd_estimate_fresh{pack="vcan"} 0'
     start_batteries
     delivers_soc
     [ "$(ps -o user= -p "$(property MainPID)")" = socd ]
     grep -q '^Seccomp:.2' "/proc/$(property MainPID)/status"
-    [ -n "$(find /var/cache/socd -name '*.nbi')" ]
 
     step "links go down and come back, and the watchdog stays fed"
     ip link set vcan0 down
@@ -102,10 +115,22 @@ stage_install() {
     property_is NRestarts 0
 
     step "a reload, and the socket"
+    pid=$(property MainPID)
     systemctl reload socd
     eventually logged "has been reloaded"
+    eventually property_is ActiveState active
     delivers_soc
-    socd status
+    eventually socd status >/tmp/status
+    cat /tmp/status
+    for pack in "${packs[@]}"; do grep -qw "$pack" /tmp/status; done
+
+    step "a reload of a wrong configuration keeps the old one"
+    echo 'colour = "red"' >>"$config"
+    systemctl reload socd
+    eventually logged "the old configuration stays"
+    sed -i '$d' "$config"
+    delivers_soc
+    property_is MainPID "$pid"
     property_is NRestarts 0
 
     step "the watchdog replaces a frozen daemon"
@@ -115,7 +140,10 @@ stage_install() {
 
     step "a second install upgrades, and keeps the configuration and the state"
     sed -i 's/^version = .*/version = "99.0"/' /srv/socd/pyproject.toml
+    mkdir /var/cache/socd/of-an-older-release
     install_socd
+    started_quickly
+    [ ! -e /var/cache/socd/of-an-older-release ]
     has_metric 'socd_build_info{version="99.0"}'
     sha256sum --quiet --check /srv/config.sha256
     continues_from_saved_state
@@ -125,6 +153,7 @@ stage_install() {
     sed -i 's/^version = .*/version = "99.1"/' /srv/socd/pyproject.toml
     echo 'raise SystemExit("broken on purpose")' >/srv/socd/socd/cli/run.py
     if install_socd; then false; fi
+    started_quickly
     has_metric 'socd_build_info{version="99.0"}'
     [ "$(find /opt/socd/releases -mindepth 1 -maxdepth 1 | wc -l)" -le 2 ]
 
@@ -137,6 +166,20 @@ stage_install() {
     systemctl start socd
     delivers_soc
 
+    step "a start that has to compile is given more than the unit's timeout"
+    systemctl stop socd
+    mv /var/cache/socd /var/cache/socd.kept
+    systemctl start --no-block socd
+    eventually property_is StatusText "Compiling the filter"
+    pid=$(property MainPID)
+    sleep 95
+    property_is MainPID "$pid"
+    systemctl stop socd
+    rm -r /var/cache/socd
+    mv /var/cache/socd.kept /var/cache/socd
+    systemctl start socd
+    delivers_soc
+
     step "socd's journal has $(journalctl -b -q -t socd | wc -l) lines"
     systemd-analyze security socd | tail -n 1
 }
@@ -145,6 +188,7 @@ stage_reboot() {
     step "everything returns after a reboot"
     eventually can0_is_set_up
     eventually property_is ActiveState active
+    started_quickly
     start_batteries
     continues_from_saved_state
     delivers_soc

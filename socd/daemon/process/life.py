@@ -40,23 +40,26 @@ def run_daemon(
     faulthandler.enable()
     notifier = Notifier()
     with logging_to_stderr(config.log_level), ExitStack() as stack:
-        # Late, so that a mistake in the settings is reported before numba has loaded.
+        # Late, so that a mistake in the settings is reported before the rest has loaded.
         with _lasting_objects():
             from socd.daemon.estimation.loop import Loop
             from socd.daemon.process.assembly import assemble
             from socd.daemon.process.reload import Reloader
+            from socd.jit import before_compiling
 
         def reload_if_asked() -> None:
             if signals.wants_reload and not reloader.is_busy:
                 signals.wants_reload = False
                 reloader.begin(daemon.board)
 
+        before_compiling.append(notifier.ask_time_to_compile)
+        stack.callback(before_compiling.remove, notifier.ask_time_to_compile)
         daemon = assemble(config, stack)
         loop = Loop(daemon.pipelines, notifier, [*daemon.chores, reload_if_asked])
         reloader = Reloader(reread or (lambda: config), loop)
         signals.stop = loop.stop
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
-        # A full collection would otherwise walk all of numba's objects, in the middle of a step.
+        # A full collection would otherwise walk all that the start made, in the middle of a step.
         gc.freeze()
         try:
             while _serve(daemon, loop, notifier, display):

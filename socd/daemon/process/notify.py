@@ -5,6 +5,9 @@ import math
 import os
 import socket
 
+# Several times what a Raspberry Pi should need.
+_COMPILE_S = 1800
+
 
 class Notifier:
     """Does nothing outside a `Type=notify` unit."""
@@ -23,6 +26,10 @@ class Notifier:
         with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link:
             link.setblocking(False)
             link.sendto(message.encode(), self._address)
+
+    def ask_time_to_compile(self) -> None:
+        """The unit's own timeout is for a start that finds its code compiled."""
+        self.send(f"EXTEND_TIMEOUT_USEC={_COMPILE_S * 10**6}", "STATUS=Compiling the filter")
 
     def feed_watchdog(self, now_s: float) -> None:
         """Call this often. It pings twice in each watchdog period."""

@@ -1,0 +1,31 @@
+"""`socd compile`."""
+
+import click
+
+from socd.filters.catalogue import FILTERS
+from socd.jit import cache, library
+from socd_drivers.errors import InputError
+
+
+@click.command()
+def command() -> None:
+    """Compile every filter now, so that the next start is quick. It takes minutes on a Pi.
+
+    Run it as the user who runs socd, with the same NUMBA_CACHE_DIR if that is set.
+    """
+    from socd import PackEstimator, load_profile
+
+    if (folder := cache.folder()) is None:
+        raise InputError("no folder can keep the compiled code: set NUMBA_CACHE_DIR to one")
+    # Their cause, such as a full disk, may have passed.
+    for failure in folder.glob(f"*{cache.FAILED}"):
+        failure.unlink()
+    profile = load_profile("samsung-30t")
+    for name in FILTERS:
+        PackEstimator(profile, filter=name)
+    heavier = "socd will need twice the memory"
+    if not library.linker():
+        click.echo(f"Without a linker, {heavier}: install binutils.", err=True)
+    for failure in folder.glob(f"*{cache.FAILED}"):
+        click.echo(f"Linking failed, so {heavier}: see {failure}", err=True)
+    click.echo(f"The compiled code is in {folder}")
