@@ -12,6 +12,7 @@ from socd.bench.simulate import simulate
 from socd.cli.completion import INPUT, PORT, PROTOCOL
 from socd.cli.parameters import FILE, POSITIVE
 from socd.cli.scenario_flags import scenario_flags, stop_on_signals
+from socd.model.profile import CHEMISTRIES
 from socd_drivers.emulator.faults import Faults
 from socd_drivers.emulator.player import Player
 from socd_drivers.errors import InputError, LinkError
@@ -88,13 +89,15 @@ def _daemon_flags(
     player: Player, config: SourceConfig, scenario: Scenario, first: Sample, speed: float
 ) -> list[str]:
     """What `socd run` needs to read this device."""
+    # A chemistry has no capacity, so the daemon must be told the one that is played.
+    is_chemistry = scenario.cell in CHEMISTRIES
     settings = {
         player.protocol.link: player.link.name,
         "protocol": config.protocol_name,
         "clock": None if speed == 1 else "frames",
         **{key: getattr(config, key) for key in ("baud", "bitrate", "address", "dbc", "mapping")},
         "cell": scenario.cell,
-        "capacity-ah": scenario.capacity_ah,
+        "capacity-ah": first.bms_capacity_ah if is_chemistry else scenario.capacity_ah,
         # Some protocols carry only the pack's voltage.
         "series": len(first.cell_voltages_v),
     }

@@ -4,6 +4,7 @@ import subprocess
 
 import pytest
 
+from socd.model.profile import load_profile
 from tests.support.broker import wait_until
 from tests.support.daemon import CELL, Daemon, Process
 from tests.support.links import reading
@@ -58,6 +59,12 @@ def test_the_printed_command_reads_the_device(socd_path, log):
         printed = device.wait_for_output(r"Playing for: socd run (.*)\n")[1]
         with Daemon(*shlex.split(printed)) as daemon:
             assert daemon.wait_for_metric("cells") == 5
+
+
+def test_the_printed_command_gives_a_chemistry_its_capacity(socd_path):
+    with Process([socd_path, "simulate", "--cell", "lfp"]) as device:
+        printed = device.wait_for_output(r"Playing for: socd run (.*)\n")[1]
+    assert f"--cell lfp --capacity-ah {load_profile('lfp').capacity_ah} " in printed
 
 
 @pytest.mark.parametrize(
