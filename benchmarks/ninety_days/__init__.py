@@ -1,1 +1,1 @@
-"""Ninety simulated days of a LiFePO4 house battery that is never filled. See docs/field.md."""
+"""Ninety simulated days of a LiFePO4 house battery that is never filled. See docs/accuracy.md."""

@@ -30,7 +30,7 @@ def fit_profile(cache: Path) -> Path:
 
 
 def reported(days: int, series: int) -> list[service.Scenario]:
-    """The runs of docs/field.md. Develop on other seeds."""
+    """The runs of docs/accuracy.md. Develop on other seeds."""
     runs = [(seed, fade, "solar") for fade in service.FADE_MODES for seed in range(3)]
     runs += [(0, "material", season) for season in SEASONS if season != "solar"]
     return [service.Scenario(days, series, *run) for run in runs]

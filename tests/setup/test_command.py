@@ -125,8 +125,8 @@ def test_mistakes_are_named_before_the_search(refusal, tmp_path, monkeypatch, fl
     not any(Path("/usr/lib").glob("python3*/EXTERNALLY-MANAGED")), reason="needs Debian's Python"
 )
 def test_the_documented_install_works_on_debians_python(tmp_path):
-    block = re.search(r"(?:^    .*\n)+", (ROOT / "docs/setup.md").read_text(), re.M)[0]
-    apt, *install, setup = (line.strip() for line in block.splitlines())
+    block = re.search(r"(?:^    .*\n)+", (ROOT / "README.md").read_text(), re.M)[0]
+    apt, *install, setup, _ = (line.partition("#")[0].strip() for line in block.splitlines())
     assert (apt, setup) == ("sudo apt install python3-venv", "socd setup")
     checkout = tmp_path / "socd"
     shutil.copytree(ROOT, checkout, symlinks=True, ignore=shutil.ignore_patterns(".*"))

@@ -17,7 +17,7 @@ BIN = Path(sys.executable).parent if find_spec("aiobmsble") else ROOT / ".venv-b
 ADDRESS, NAME = "A4:C1:37:00:00:01", "JBD-SP04S020"
 needs_bluetooth = pytest.mark.skipif(
     not ((BIN / "socd").exists() and shutil.which("dbus-daemon")),
-    reason="needs dbus-daemon, and Python 3.12 or later: see docs/bluetooth.md",
+    reason="needs dbus-daemon, and Python 3.12 or later: see docs/devices.md",
 )
 _BUS = """<busconfig>
   <listen>unix:path={}</listen>
