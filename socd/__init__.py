@@ -7,8 +7,16 @@ if TYPE_CHECKING:
     from socd.model.profile import CellProfile, load_profile
     from socd.pack.estimate import CellEstimates, Estimate
     from socd.pack.estimator import PackEstimator
+    from socd.pack.paper import PaperEstimator
 
-__all__ = ["CellEstimates", "CellProfile", "Estimate", "PackEstimator", "load_profile"]
+__all__ = [
+    "CellEstimates",
+    "CellProfile",
+    "Estimate",
+    "PackEstimator",
+    "PaperEstimator",
+    "load_profile",
+]
 
 # Imported on first use, so that the command starts without numba.
 _HOMES = {
@@ -16,6 +24,7 @@ _HOMES = {
     "CellProfile": "model.profile",
     "Estimate": "pack.estimate",
     "PackEstimator": "pack.estimator",
+    "PaperEstimator": "pack.paper",
     "load_profile": "model.profile",
 }
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from socd.calibration.offline_text import format_rows
 from socd.outputs.band import soc_text
+from socd.pack.base import Estimator
 from socd.pack.estimate import ADVICE, Estimate
-from socd.pack.estimator import PackEstimator
 from socd_drivers.errors import InputError
 from socd_drivers.logs.log import Floats, Log
 from socd_drivers.logs.part import Block
@@ -28,7 +28,7 @@ COLUMNS = (
 class Run:
     """One pass of an estimator over a log. Its warnings join the reader's `report`."""
 
-    def __init__(self, estimator: PackEstimator, profile_name: str, report: Report) -> None:
+    def __init__(self, estimator: Estimator, profile_name: str, report: Report) -> None:
         self.estimator, self._profile_name, self._report = estimator, profile_name, report
         self._end_s = np.nan
         self._estimated = False

@@ -12,7 +12,7 @@ from socd.cli.completion import CELL, FILTER, FOLDER, INPUT, LOG, PORT, PROTOCOL
 from socd.cli.log_flags import log_flags
 from socd.daemon.config.overrides import override
 from socd.daemon.config.schema import Config, LogLevel, read_config
-from socd.filters.catalogue import DEFAULT_FILTER, FILTERS
+from socd.filters.catalogue import DEFAULT_FILTER, DESIGNS
 from socd_drivers.logs.options import DEFAULT_OPTIONS, LogOptions
 from socd_drivers.mqtt.mapping import preset_names
 from socd_drivers.protocols.catalogue import PROTOCOLS
@@ -48,7 +48,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--initial-soc-std": {"type": float, "help": "The standard deviation of --initial-soc."},
     "--filter": {
         "type": FILTER,
-        "help": f"One of {', '.join(FILTERS)}. By default, {DEFAULT_FILTER}.",
+        "help": f"One of {', '.join(DESIGNS)}. By default, {DEFAULT_FILTER}.",
     },
     "--mqtt": {"metavar": "URL", "help": "Publish to mqtt://HOST:PORT, or mqtts:// for TLS."},
     "--listen": {"metavar": "HOST:PORT", "help": "Serve metrics and the status page here."},

@@ -10,13 +10,13 @@ import click
 
 from socd.cli.completion import CELL
 from socd.cli.parameters import FILE, FRACTION, POSITIVE, SERIES
-from socd.filters.catalogue import DEFAULT_FILTER, FILTERS
+from socd.filters.catalogue import DEFAULT_FILTER, DESIGNS
 from socd_drivers.logs import LogReader
 
 # These bring in numba, which --help can do without.
 if TYPE_CHECKING:
     from socd.model.profile import CellProfile
-    from socd.pack.estimator import PackEstimator
+    from socd.pack.base import Estimator
 
 _FLAGS: dict[str, dict[str, Any]] = {
     "--cell": {
@@ -31,7 +31,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--initial-soc": {"type": FRACTION, "help": "SOC at the start. Default: by the voltage."},
     "--initial-soc-std": {"type": FRACTION, "help": "The standard deviation of that SOC."},
     "--filter": {
-        "type": click.Choice(list(FILTERS), case_sensitive=False),
+        "type": click.Choice(list(DESIGNS), case_sensitive=False),
         "default": DEFAULT_FILTER,
         "show_default": True,
         "help": "The filter to run.",
@@ -57,10 +57,10 @@ class Settings:
     max_gap_s: float | None
     save_profile: Path | None
 
-    def estimator(self, profile: "CellProfile", reader: LogReader) -> "PackEstimator":
-        from socd.pack.estimator import PackEstimator
+    def estimator(self, profile: "CellProfile", reader: LogReader) -> "Estimator":
+        from socd.pack.choice import learner, new_estimator
 
-        estimator = PackEstimator(
+        estimator = new_estimator(
             profile,
             series=reader.count_series(self.series),
             capacity_ah=self.capacity_ah,
@@ -70,14 +70,17 @@ class Settings:
             full_v=self.full_v,
             empty_v=self.empty_v,
         )
+        if self.save_profile:
+            learner(estimator)
         estimator.max_gap_s = self.max_gap_s or reader.max_gap_s
         return estimator
 
-    def save_learned(self, estimator: "PackEstimator") -> None:
+    def save_learned(self, estimator: "Estimator") -> None:
         from socd.model.profile import save_profile
+        from socd.pack.choice import learner
 
         if path := self.save_profile:
-            save_profile(estimator.learned_profile(path.stem), path)
+            save_profile(learner(estimator).learned_profile(path.stem), path)
 
 
 def estimator_flags(command: Callable[..., Any]) -> Callable[..., Any]:

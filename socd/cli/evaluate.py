@@ -9,7 +9,7 @@ import click
 from socd.calibration.evaluate.faults import Fault
 from socd.cli.case_flags import case_flags
 from socd.cli.parameters import FILE, locate
-from socd.filters.catalogue import FILTERS
+from socd.filters.catalogue import DESIGNS, FILTERS
 from socd_drivers.errors import InputError
 from socd_drivers.extras import require_extra
 from socd_drivers.logs import LogOptions
@@ -21,8 +21,8 @@ from socd_drivers.logs.writer import STANDARD_OUTPUT, open_output
     "--filter",
     "filters",
     multiple=True,
-    type=click.Choice(list(FILTERS), case_sensitive=False),
-    help="May be repeated. Default: all. Charge counting always runs.",
+    type=click.Choice(list(DESIGNS), case_sensitive=False),
+    help="May be repeated. Default: all but the paper-* ones. Charge counting always runs.",
 )
 @click.option("--json", "json_path", type=FILE, help="Also write every score as JSON.")
 @click.option("--html", "html_path", type=FILE, help="Also write a report with plots.")

@@ -46,6 +46,7 @@ def command(
     from socd.calibration import offline
     from socd.daemon.state.seed import seed_state
     from socd.model.profile import chemistry_of, load_profile
+    from socd.pack.choice import learner
     from socd.report.figures import gather
     from socd.report.findings import findings, unknowns
     from socd.report.page import render
@@ -60,7 +61,7 @@ def command(
         reader = history.open()
         if settings.series is None and chemistry_of(profile) == "lfp":
             settings = replace(settings, series=_count_lfp_cells(reader))
-        estimator, reading = settings.estimator(profile, reader), reader.report
+        estimator, reading = learner(settings.estimator(profile, reader)), reader.report
         run, trace = offline.Run(estimator, profile.name, reading), Trace(estimator.max_gap_s)
         for block in stack.enter_context(closing(with_progress(reader))):
             if len(block.log):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import msgspec
 
 from socd.model.profile import CellProfile
-from socd.model.settings import Kernel
+from socd.model.settings import FILTER_NAMES, PAPER, Kernel
 
 
 class Points(IntEnum):
@@ -40,7 +40,7 @@ class Design(NamedTuple):
 _ALL = ("alpha1", "alpha2", "beta1", "beta2")
 _CUBATURE, _SQUARES, _ENTROPY = Points.CUBATURE, Criterion.SQUARES, Criterion.ENTROPY
 
-DESIGNS = {
+_LEARNING = {
     "counting": Design("charge counting", Points.TANGENT, Criterion.NOTHING, True),
     "ekf": Design("extended Kalman filter", Points.TANGENT, _SQUARES),
     "ukf": Design("unscented Kalman filter", Points.UNSCENTED, _SQUARES),
@@ -53,7 +53,10 @@ DESIGNS = {
     "gmmee-srckf": Design("generalised mixture MEE", _CUBATURE, _ENTROPY, True, _ALL),
     "gmmee-printed": Design("Eq. 38 as printed", _CUBATURE, Criterion.PRINTED_ENTROPY, True, _ALL),
 }
-FILTERS = {name: design.description for name, design in DESIGNS.items()}
+DESIGNS = {name: _LEARNING[name.removeprefix(PAPER)] for name in FILTER_NAMES}
+# Those of the learning estimator, and those of the paper's own.
+FILTERS = {name: design.description for name, design in _LEARNING.items()}
+PAPER_FILTERS = tuple(name for name in DESIGNS if name not in FILTERS)
 DEFAULT_FILTER = "gmmee-srckf"
 
 

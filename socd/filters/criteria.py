@@ -14,8 +14,6 @@ from socd.jit import compiled
 from socd.model.tables import Record
 
 MAX_ITERATIONS = 20
-# In standard deviations of the prior.
-TOLERANCE = 1e-3
 # Beyond this many deviations of the innovation, the Kalman solution is no place to start.
 PLAUSIBLE = 5.0
 UNDERFLOW = 1e-200
@@ -57,6 +55,6 @@ def solve_gain(config: Record, size: int, norm: float, innovation: float) -> flo
             gain = entropy_map(config, size, norm, -step, innovation - norm * step)
         else:
             gain = correntropy_map(config, norm, -step, innovation - norm * step)
-        if abs((gain - before) * innovation) < TOLERANCE:
+        if abs((gain - before) * innovation) < config.tolerance:
             break
     return gain

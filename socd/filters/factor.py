@@ -134,6 +134,13 @@ def refactor(root: Floats, matrix: Floats) -> None:
     for i in range(size):
         for j in range(i, size):
             matrix[i, j] = covariance(root, i, j)
+    cholesky(matrix, root)
+
+
+@compiled
+def cholesky(matrix: Floats, root: Floats) -> None:
+    """Factorise the upper triangle of `matrix`, which is spent."""
+    size = len(root)
     for k in range(size):
         pivot = math.sqrt(max(matrix[k, k], _TINY))
         for i in range(k, size):

@@ -1,15 +1,15 @@
 """Eqs. 37 and 38 as the paper prints them, kept for comparison.
 
-They run over the paper's three states, whitened so that the voltage sees only the first.
+They run over the paper's three states, whitened.
 """
 
 import math
 
 import numpy as np
 
-from socd.filters.criteria import MAX_ITERATIONS, TOLERANCE
+from socd.filters.criteria import MAX_ITERATIONS
 from socd.jit import compiled
-from socd.model.tables import Record
+from socd.model.tables import Floats, Record
 
 N = 3
 SINGULAR = 1e-12
@@ -48,9 +48,9 @@ def _add_kernel(scratch: Record, share: float, alpha: float, beta: float) -> Non
 
 
 @compiled
-def _solve(scratch: Record) -> bool:
+def _solve(scratch: Record, loading: Floats) -> bool:
     """Leave (W' Omega W)^-1 W' Omega D / innovation in the last column; False if singular."""
-    omega, system, loading = scratch.omega, scratch.system, scratch.loading
+    omega, system = scratch.omega, scratch.system
     for i in range(N):
         system[i, N] = omega[i, N] + loading[i] * omega[N, N]
         for j in range(N):
@@ -69,33 +69,37 @@ def _solve(scratch: Record) -> bool:
 
 
 @compiled
-def _iterate(config: Record, scratch: Record, innovation: float) -> bool:
-    gain, error = scratch.gain, scratch.error
+def solve_printed(
+    config: Record, scratch: Record, loading: Floats, innovation: float, gain: Floats
+) -> bool:
+    """Iterate Eq. 38 from the prior, and leave its `gain`. False if the system is singular."""
+    error = scratch.error
     for i in range(N):
         gain[i] = 0.0
     for _ in range(MAX_ITERATIONS):
         error[N] = innovation
         for i in range(N):
             error[i] = -gain[i] * innovation
-            error[N] += scratch.loading[i] * error[i]
+            error[N] += loading[i] * error[i]
         for i in range(N + 1):
             for j in range(N + 1):
                 scratch.omega[i, j] = 0.0
         _add_kernel(scratch, config.eta, config.alpha1, config.beta1)
         _add_kernel(scratch, 1 - config.eta, config.alpha2, config.beta2)
-        if not _solve(scratch):
+        if not _solve(scratch, loading):
             return False
         change = 0.0
         for i in range(N):
             change += (scratch.system[i, N] - gain[i]) ** 2
             gain[i] = scratch.system[i, N]
-        if change * innovation**2 < TOLERANCE**2:
+        if change * innovation**2 < config.tolerance**2:
             break
     return math.isfinite(change)
 
 
 @compiled
 def printed_gain(config: Record, scratch: Record, norm: float, innovation: float) -> float:
-    """The gain along the axis that the voltage sees, or NaN if the system is singular."""
+    """The gain where the voltage sees only the first axis, or NaN if the system is singular."""
     scratch.loading[0] = norm
-    return float(scratch.gain[0]) if _iterate(config, scratch, innovation) else math.nan
+    solved = solve_printed(config, scratch, scratch.loading, innovation, scratch.gain)
+    return float(scratch.gain[0]) if solved else math.nan

@@ -61,6 +61,15 @@ def felt(current_c: float, knee_c: float) -> float:
     return knee_c * math.asinh(current_c / knee_c) if knee_c > 0 else current_c
 
 
+def felt_after(
+    current_c: float, seconds: float, time_constant_s: Floats, knee_c: Floats, reach_c: Floats
+) -> Floats:
+    """What each of these rested branches feels, once a current has flowed for so long."""
+    flow_c = current_c * -np.expm1(-seconds / np.maximum(time_constant_s, 1e-9))
+    flow_c, knee_c = np.clip(flow_c, *reach_c), np.where(knee_c > 0, knee_c, 1e6)
+    return np.asarray(knee_c * np.arcsinh(flow_c / knee_c))
+
+
 @compiled
 def next_hysteresis(hysteresis: float, soc_change: float, span: float) -> float:
     """From -1 to 1, retracing its path so that brief reversals leave no mark."""

@@ -10,13 +10,14 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from socd.model.settings import FILTER_NAMES, Kernel, Noise, Prior
+from socd.model.settings import FILTER_NAMES, PAPER, Kernel, Noise, PaperNoise, Prior
 from socd.model.toml_writer import write_toml
 from socd_drivers.errors import InputError
 from socd_drivers.tomlfile import check, read_toml
 
-# Format 2 adds `prior`. A profile without one is still written as format 1.
-FORMAT = 2
+# Format 2 adds `prior`, and format 3 the settings of the paper's own filters. A profile is written
+# in the lowest format that holds it.
+FORMAT = 3
 CHEMISTRIES = ("lfp", "nmc")
 FLAT_V = 0.15
 MAX_BRANCHES = 12
@@ -80,6 +81,7 @@ class CellProfile(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_on
     # By filter name.
     kernel: dict[str, Kernel] = {}
     prior: Prior | msgspec.UnsetType = msgspec.UNSET
+    paper: PaperNoise | msgspec.UnsetType = msgspec.UNSET
 
     @property
     def generic(self) -> bool:
@@ -175,5 +177,6 @@ def load_profile(name_or_path: str | Path) -> CellProfile:
 
 def save_profile(profile: CellProfile, path: str | Path) -> None:
     """Write a profile whole, or leave the old file as it was."""
-    version = FORMAT if profile.prior else 1
+    for_paper = profile.paper or any(name.startswith(PAPER) for name in profile.kernel)
+    version = 3 if for_paper else 2 if profile.prior else 1
     write_toml(msgspec.to_builtins(profile) | {"format": version}, Path(path))

@@ -9,10 +9,13 @@ Change = Annotated[float, msgspec.Meta(ge=-10, le=10)]
 Shape = Annotated[float, msgspec.Meta(ge=0.5, le=10)]
 Bandwidth = Annotated[float, msgspec.Meta(ge=1e-6, le=1e9)]
 
-FILTER_NAMES = (
-    *("counting", "ekf", "ukf", "ckf", "srckf", "mcc-ckf", "mee-ckf", "gmee-ckf", "mmee-ckf"),
+# With this before its name, a filter runs in the paper's own set-up.
+PAPER = "paper-"
+_IN_THE_PAPER = (
+    *("ukf", "ckf", "srckf", "mcc-ckf", "mee-ckf", "gmee-ckf", "mmee-ckf"),
     *("gmmee-srckf", "gmmee-printed"),
 )
+FILTER_NAMES = ("counting", "ekf", *_IN_THE_PAPER, *(PAPER + name for name in _IN_THE_PAPER))
 
 
 class Kernel(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -98,6 +101,15 @@ FLAT_CURVE_NOISE = Noise(
     # Lost lithium moves the graphite's steps by about half the loss, and lost material not at all.
     wear_shift=0.2,
 )
+
+
+class PaperNoise(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """Q and R of the paper's own filter, for each sample at whatever rate."""
+
+    # Section 4.2: Q is this times the identity.
+    process_variance: Annotated[float, msgspec.Meta(ge=1e-20, le=1)] = 1e-6
+    # The root of R, which the paper does not give.
+    voltage_v: Annotated[float, msgspec.Meta(ge=1e-6, le=1e6)] = 0.01
 
 
 class Prior(msgspec.Struct, frozen=True, forbid_unknown_fields=True):

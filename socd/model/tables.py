@@ -56,7 +56,7 @@ MODEL = np.dtype(
 
 _TEMPERATURES = COLDEST_C + DEGREES_PER_ROW * np.arange(ROWS)
 OCV_SOC = LOWEST_SOC + OCV_STEP * np.arange(OCV_POINTS)
-_SOC = SOC_STEP * np.arange(SOC_POINTS)
+TABLE_SOC = SOC_STEP * np.arange(SOC_POINTS)
 
 
 def _over_temperature(profile: CellProfile, table: Any) -> Floats:
@@ -66,7 +66,7 @@ def _over_temperature(profile: CellProfile, table: Any) -> Floats:
 
 
 def _resample(profile: CellProfile, table: Sequence[Sequence[float]]) -> Floats:
-    return _over_temperature(profile, [np.interp(_SOC, profile.soc, row) for row in table])
+    return _over_temperature(profile, [np.interp(TABLE_SOC, profile.soc, row) for row in table])
 
 
 def _extended(soc: list[float], volts: list[float]) -> Floats:

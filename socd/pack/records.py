@@ -1,6 +1,7 @@
 """The arrays in which an estimator's whole state lies, as they are before any sample."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from socd.filters import cell, gate
 from socd.filters.bank import state as bank
 from socd.filters.bank.drive import BRANCH_KNEE_C, BRANCH_LAG, BRANCH_SHARE, BRANCHES, DRIVE, LAG_S
+from socd.model.circuit import felt_after
 from socd.model.tables import ROOM_C, ROOM_ROW, Floats, Record
 from socd.pack.channel import COARSEST_STEP_V
 from socd.pack.state import PACK, SERIES_CELL
@@ -32,7 +34,8 @@ class State(NamedTuple):
         return self.hypotheses[: self.pack["bank"]["count"][0]]
 
 
-def _silence(channels: Records) -> None:
+def silence(channels: Records) -> None:
+    """Make these channels as they are before any reading."""
     for name in ("pending_v", "pending_s", "voltage_v", "voltage_s"):
         channels[name] = math.nan
     channels["resolution_v"] = COARSEST_STEP_V
@@ -43,11 +46,11 @@ def new_cells(count: int) -> Records:
     cells = np.zeros(count, SERIES_CELL)
     cells["filter"]["root"] = np.diag(cell.START_STD)
     cells["filter"]["agreement"]["jitter_v"] = FIRST_JITTER_V
-    _silence(cells["channel"])
+    silence(cells["channel"])
     return cells
 
 
-def new_state(hypotheses: Records, count: int) -> State:
+def new_pack(count: int) -> Records:
     """A pack of so many cells that has seen no sample."""
     pack = np.zeros(1, PACK)
     for name in PACK.names or ():
@@ -56,12 +59,18 @@ def new_state(hypotheses: Records, count: int) -> State:
     pack["display_soc"] = pack["bms_lag"] = pack["typical_v"] = pack["bank"]["top_v"] = math.nan
     pack["temperature_c"] = pack["doubted_temperature_c"] = ROOM_C
     pack["count"], pack["since_full"] = count, math.inf
-    pack["bank"]["count"] = len(hypotheses)
     pack["gate"]["x"][0, gate.RATIO] = 1.0
     pack["gate"]["root"] = np.diag([gate.RATIO_STD, gate.UNKNOWN_V])
     pack["gate"]["agreement"]["jitter_v"] = FIRST_JITTER_V
-    _silence(pack["channel"])
-    state = State(pack, new_cells(count), np.zeros(bank.MAX_HYPOTHESES + 1, bank.HYPOTHESIS))
+    silence(pack["channel"])
+    return pack
+
+
+def new_state(hypotheses: Records, count: int) -> State:
+    """A new pack with its cells, under these hypotheses."""
+    room = np.zeros(bank.MAX_HYPOTHESES + 1, bank.HYPOTHESIS)
+    state = State(new_pack(count), new_cells(count), room)
+    state.pack["bank"]["count"] = len(hypotheses)
     state.live[:] = hypotheses
     return state
 
@@ -101,12 +110,7 @@ def set_soc(hypotheses: Records, soc: float | Floats, std: float) -> None:
 
 def steady_drive(model: Record, current_c: float, seconds: float) -> Records:
     """A rested cell at room temperature, after this current has flowed for so long."""
-
-    def felt(time_constant_s: Floats, knee_c: Floats, reach_c: Floats) -> Floats:
-        flow_c = current_c * -np.expm1(-seconds / np.maximum(time_constant_s, 1e-9))
-        flow_c, knee_c = np.clip(flow_c, *reach_c), np.where(knee_c > 0, knee_c, 1e6)
-        return np.asarray(knee_c * np.arcsinh(flow_c / knee_c))
-
+    felt = partial(felt_after, current_c, seconds)
     drive, free = np.zeros(1, DRIVE), np.array([-math.inf, math.inf])
     drive["load"]["row"] = ROOM_ROW
     drive["load"]["felt_c"] = felt(model["time_constant_s"], model["knee_c"], model["reach_c"].T)

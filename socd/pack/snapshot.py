@@ -15,6 +15,8 @@ from socd_drivers.sample import MAX_CELLS
 Snapshot = dict[str, NDArray[Any]]
 Stored = Mapping[str, NDArray[Any]]
 
+# Only a snapshot of the paper's estimator holds this.
+PAPER_KEY = "paper.filter.x"
 # Only the triangle of the hypotheses' large factors is stored.
 _ROOT, _UPPER = "hypothesis.root", np.triu_indices(N)
 
@@ -26,9 +28,13 @@ def _fields(prefix: str, records: NDArray[Any]) -> Iterator[tuple[str, NDArray[A
         yield from _fields(f"{prefix}.{name}", records[name])
 
 
+def views_of(**parts: NDArray[Any]) -> Snapshot:
+    """Every field of these records, under a name such as `pack.channel.heard`."""
+    return {key: view for part in parts.items() for key, view in _fields(*part)}
+
+
 def _views(state: State) -> Snapshot:
-    parts = ("pack", state.pack), ("cell", state.cells), ("hypothesis", state.live)
-    return {key: view for part in parts for key, view in _fields(*part)}
+    return views_of(pack=state.pack, cell=state.cells, hypothesis=state.live)
 
 
 def take_snapshot(state: State) -> Snapshot:

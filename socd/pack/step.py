@@ -16,14 +16,14 @@ from socd.model.tables import Floats, Record
 from socd.pack.intake import accept_current, accept_time, take_readings
 from socd.pack.outage import bridge_outage, heed_bms
 from socd.pack.state import CURRENT, TIME
-from socd.pack.summary import summarise
+from socd.pack.summary import MEAN_CURRENT_S, summarise
 from socd.pack.voltages import use_voltages
 
 # A load takes about this long to change, so the first current has flowed for at least as long.
 ONSET_S = 0.3
 # A cell this full has no long discharge behind it.
 UNUSED_SOC = 0.93
-MEAN_CURRENT_S, DAY_S = 60.0, 86_400.0
+DAY_S = 86_400.0
 
 
 @inlined

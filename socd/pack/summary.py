@@ -30,7 +30,8 @@ CELL_VOLTAGE, CELL_CAPACITY, CELL_CAPACITY_STD, CELL_RATIO, CELL_RATIO_STD, SUSP
 
 # A reading older than this is no longer shown.
 RECENT_S = 60.0
-IDLE_C = 0.002
+# The time left is at the mean current over this long, unless that is below this C-rate.
+MEAN_CURRENT_S, IDLE_C = 60.0, 0.002
 # The display makes up for a correction at this rate, or as fast again as charge is moving. In
 # the first moments of a start it has nothing worth keeping.
 DISPLAY_PER_S, SETTLING_S = 0.01 / 60, 60.0
@@ -44,11 +45,18 @@ LEARNED_STD, STALE_FULL = 0.03, 6.0
 
 
 @compiled
+def recent_v(pack: Record, channel: Record) -> float:
+    """The cell's own last reading, or NaN if it has had none of late."""
+    recent = channel.own and pack.time_s - channel.voltage_s <= RECENT_S
+    return float(channel.voltage_v) if recent else math.nan
+
+
+@compiled
 def _describe_cells(
     pack: Record, cells: Record, work: Record, soc: float, soc_std: float, out: Floats
-) -> float:
-    """Fill the cells' figures from the typical one's, and return the sum of their voltages."""
-    belief, total_v, any_heard = work.belief, 0.0, False
+) -> None:
+    """Fill the cells' figures from the typical one's."""
+    belief, any_heard = work.belief, False
     for k in range(pack.count):
         any_heard = any_heard or (cells[k].channel.heard and pack.count > 1)
     pace, ratio = belief.mean[PACE], max(belief.mean[RATIO], 0.01)
@@ -68,10 +76,7 @@ def _describe_cells(
         out[CELL_RATIO, k] = ratio * (1 + x[apart.RESISTANCE])
         out[CELL_RATIO_STD, k] = math.sqrt(belief.std[RATIO] ** 2 + ratio_std**2)
         out[SUSPECT, k] = channel.suspect or (pack.channel.suspect and not channel.heard)
-        recent = channel.own and pack.time_s - channel.voltage_s <= RECENT_S
-        out[CELL_VOLTAGE, k] = channel.voltage_v if recent else math.nan
-        total_v += out[CELL_VOLTAGE, k]
-    return total_v
+        out[CELL_VOLTAGE, k] = recent_v(pack, channel)
 
 
 @compiled
@@ -130,6 +135,28 @@ def _follow(pack: Record, work: Record, dt_s: float, result: Floats) -> None:
 
 
 @compiled
+def describe_pack(
+    model: Record,
+    pack: Record,
+    cells: Record,
+    work: Record,
+    dt_s: float,
+    result: Floats,
+    cell_results: Floats,
+) -> None:
+    """Fill the pack's numbers, given its cells'."""
+    _usable_charge(model, pack, cells, work, result, cell_results)
+    total_v = 0.0
+    for k in range(pack.count):
+        total_v += cell_results[CELL_VOLTAGE, k]
+    measured = pack.time_s - pack.pack_voltage_s <= RECENT_S
+    result[VOLTAGE] = pack.pack_voltage_v if measured and math.isnan(total_v) else total_v
+    result[OFFSET] = work.belief.mean[BIAS] * work.capacity_ah
+    result[OFFSET_STD] = work.belief.std[BIAS] * work.capacity_ah
+    _follow(pack, work, dt_s, result)
+
+
+@compiled
 def _advise(pack: Record, work: Record, result: Floats) -> None:
     capacity_std = work.belief.std[PACE] / work.belief.mean[PACE]
     learning = max(result[SOC_STD], capacity_std) > LEARNED_STD
@@ -159,16 +186,11 @@ def summarise(
         belief.mean[SHARE] + belief.mean[PACE] * (window.charge - lost),
         belief.std[SHARE],
     )
-    total_v = _describe_cells(pack, cells, work, soc, soc_std, cell_results)
-    _usable_charge(model, pack, cells, work, result, cell_results)
+    _describe_cells(pack, cells, work, soc, soc_std, cell_results)
+    describe_pack(model, pack, cells, work, dt_s, result, cell_results)
     if not (math.isnan(config.full_v) and math.isnan(config.empty_v)):
         # What the owner leaves unused is no wear.
         result[SOH] /= belief.span
-    measured = pack.time_s - pack.pack_voltage_s <= RECENT_S
-    result[VOLTAGE] = pack.pack_voltage_v if measured and math.isnan(total_v) else total_v
-    result[OFFSET] = belief.mean[BIAS] * work.capacity_ah
-    result[OFFSET_STD] = belief.std[BIAS] * work.capacity_ah
-    _follow(pack, work, dt_s, result)
     watch_charge(pack, result[SOC], work.soc_change)
     _advise(pack, work, result)
     result[CHARGE_COMPLETE] = pack.charge_complete

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numba.core.runtime import _nrt_python as runtime
 
-from socd.filters.catalogue import FILTERS
+from socd.filters.catalogue import FILTERS, PAPER_FILTERS
 from socd.model.settings import FILTER_NAMES, Kernel
 from socd.pack.estimator import PackEstimator
 from socd.pack.snapshot import read_snapshot
@@ -32,7 +32,7 @@ def test_counting_past_full_without_a_voltage_teaches_nothing(name):
 
 
 def test_a_profile_may_hold_a_kernel_for_every_filter_and_no_other():
-    assert tuple(FILTERS) == FILTER_NAMES
+    assert (*FILTERS, *PAPER_FILTERS) == FILTER_NAMES
 
 
 @pytest.mark.parametrize("name", FILTERS)

@@ -12,11 +12,11 @@ from matplotlib.ticker import FormatStrFormatter
 
 from socd.calibration.evaluate.comparison import BASELINE, Comparison
 from socd.calibration.evaluate.trial import Trace
-from socd.filters.catalogue import DEFAULT_FILTER, FILTERS
+from socd.filters.catalogue import DEFAULT_FILTER, DESIGNS
 
 # Without the palette's red and grey, which the default filter and charge counting take.
 _COLOURS = [colormaps["tab10"](index) for index in (0, 1, 2, 4, 5, 6, 8, 9)] + ["goldenrod"]
-_OTHERS = [name for name in FILTERS if name not in (BASELINE, DEFAULT_FILTER)]
+_OTHERS = [name for name in DESIGNS if name not in (BASELINE, DEFAULT_FILTER)]
 _ERROR_TICKS = (-100, -30, -10, -3, -1, -0.5, 0, 0.5, 1, 3, 10, 30, 100)
 
 

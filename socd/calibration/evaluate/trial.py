@@ -12,7 +12,8 @@ from socd.calibration.evaluate.faults import Fault
 from socd.calibration.evaluate.score import Score, band_loss, convergence_s
 from socd.model.profile import CellProfile
 from socd.model.tables import Floats
-from socd.pack.estimator import PackEstimator
+from socd.pack.base import Estimator
+from socd.pack.choice import new_estimator
 
 TRACE_POINTS = 800
 
@@ -43,10 +44,10 @@ class Outcome(NamedTuple):
     trace: Trace
 
 
-def estimator_for(profile: CellProfile, name: str, trial: Trial) -> tuple[PackEstimator, Case]:
+def estimator_for(profile: CellProfile, name: str, trial: Trial) -> tuple[Estimator, Case]:
     """A filter at the trial's start, and the disturbed log to give it."""
     seen, told = disturb(trial.case, trial.fault, trial.seed)
-    estimator = PackEstimator(
+    estimator = new_estimator(
         profile,
         series=seen.cell_voltages_v.shape[1],
         capacity_ah=seen.capacity_ah,

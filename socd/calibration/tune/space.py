@@ -12,15 +12,15 @@ import numpy as np
 from msgspec import inspect
 from msgspec.structs import replace
 
-from socd.filters.catalogue import DESIGNS, Criterion, kernel_for
+from socd.filters.catalogue import DESIGNS, PAPER_FILTERS, Criterion, kernel_for
 from socd.model.profile import CellProfile
-from socd.model.settings import Noise
+from socd.model.settings import Noise, PaperNoise
 from socd.model.tables import Floats
 
 SHAPES = (0.8, 5.0)
 BANDWIDTHS = (1.0, 25.0)
 # Wide enough for the paper's own values.
-PRINTED_BANDWIDTHS = (1e-5, 100.0)
+PAPER_BANDWIDTHS = (1e-5, 100.0)
 NOISE_FACTOR = 4.0
 DIGITS = 4
 
@@ -45,17 +45,22 @@ class Axis(NamedTuple):
 
 def kernel_axes(name: str) -> tuple[Axis, ...]:
     """The free fields of this filter's kernel."""
-    printed = DESIGNS[name].criterion == Criterion.PRINTED_ENTROPY
-    bandwidths = PRINTED_BANDWIDTHS if printed else BANDWIDTHS
+    as_in_paper = name in PAPER_FILTERS or DESIGNS[name].criterion == Criterion.PRINTED_ENTROPY
+    bandwidths = PAPER_BANDWIDTHS if as_in_paper else BANDWIDTHS
     return tuple(
         Axis(field, *(SHAPES if field.startswith("alpha") else bandwidths))
         for field in DESIGNS[name].tunable
     )
 
 
-def noise_axes(noise: Noise) -> tuple[Axis, ...]:
+def noise_for(profile: CellProfile, name: str) -> Noise | PaperNoise:
+    """The levels that this filter reads."""
+    return (profile.paper or PaperNoise()) if name in PAPER_FILTERS else profile.noise
+
+
+def noise_axes(noise: Noise | PaperNoise) -> tuple[Axis, ...]:
     """Every level, around its present value and within what a profile may hold."""
-    kind, axes = inspect.type_info(Noise), []
+    kind, axes = inspect.type_info(type(noise)), []
     assert isinstance(kind, inspect.StructType)
     for field in kind.fields:
         level = getattr(noise, field.name)
@@ -79,7 +84,8 @@ class Space:
 
     def settings(self, profile: CellProfile) -> dict[str, float]:
         """A profile's values on these axes."""
-        groups = ((kernel_for(profile, self.filter), self.kernel), (profile.noise, self.noise))
+        kernel, noise = kernel_for(profile, self.filter), noise_for(profile, self.filter)
+        groups = ((kernel, self.kernel), (noise, self.noise))
         return {axis.field: getattr(group, axis.field) for group, axes in groups for axis in axes}
 
     def start(self) -> Floats:
@@ -95,4 +101,6 @@ class Space:
         kernels = dict(self.profile.kernel)
         if kernel:
             kernels[self.filter] = replace(kernel_for(self.profile, self.filter), **kernel)
-        return replace(self.profile, kernel=kernels, noise=replace(self.profile.noise, **noise))
+        levels = replace(noise_for(self.profile, self.filter), **noise)
+        table = "paper" if isinstance(levels, PaperNoise) else "noise"
+        return replace(self.profile, kernel=kernels, **{table: levels})

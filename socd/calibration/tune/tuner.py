@@ -13,7 +13,7 @@ from tqdm import tqdm
 from socd.calibration.evaluate.trial import Trial
 from socd.calibration.tune.checkpoint import Checkpoint
 from socd.calibration.tune.fitness import Fitness, fingerprint
-from socd.calibration.tune.space import Axis, Space, kernel_axes, noise_axes
+from socd.calibration.tune.space import Axis, Space, kernel_axes, noise_axes, noise_for
 from socd.calibration.tune.tsga import Search, tsga
 from socd.model.profile import CellProfile
 from socd.model.tables import Floats
@@ -76,7 +76,7 @@ class Tuner:
     def _telling_levels(
         self, fitness: Fitness, profile: CellProfile, before: float
     ) -> tuple[Axis, ...]:
-        axes = noise_axes(profile.noise)
+        axes = noise_axes(noise_for(profile, fitness.filter))
         spaces = [Space(profile, fitness.filter, (), (axis,)) for axis in axes]
         ends = self._judge(fitness, [s.profile_at([end]) for s in spaces for end in (-1, 1)])
         return tuple(
@@ -88,9 +88,9 @@ class Tuner:
     def _judge(
         self, fitness: Fitness, profiles: list[CellProfile], bar: "tqdm[Any] | None" = None
     ) -> list[float]:
-        known = self.checkpoint.fitness
+        known, name = self.checkpoint.fitness, fitness.filter
         keys = [
-            _digest(fitness.filter, fitness.with_band, p.kernel.get(fitness.filter), p.noise)
+            _digest(name, fitness.with_band, p.kernel.get(name), noise_for(p, name))
             for p in profiles
         ]
         new = {key: p for key, p in zip(keys, profiles, strict=True) if key not in known}

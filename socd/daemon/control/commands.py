@@ -11,6 +11,7 @@ from socd.outputs import health
 from socd.outputs.band import soc_text
 from socd.outputs.messages import state_message
 from socd.outputs.status import StatusBoard
+from socd.pack.choice import learner
 from socd_drivers.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -34,7 +35,7 @@ class Commands:
             gauge.set_soc(request.soc, request.soc_std)
             log.info("%s: set by hand to %s", name, soc_text(request.soc, request.soc_std))
             return name
-        return gauge.estimator.learned_profile(request.profile_name), estimate.learning
+        return learner(gauge.estimator).learned_profile(request.profile_name), estimate.learning
 
     def _status(self, name: str | None) -> dict[str, Any]:
         board, now_s = self._board, time.monotonic()

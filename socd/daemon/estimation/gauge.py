@@ -15,8 +15,9 @@ from socd.daemon.recording.recorder import Recorder
 from socd.daemon.state.keeper import StateKeeper
 from socd.filters.catalogue import DEFAULT_FILTER
 from socd.model.profile import CellProfile
+from socd.pack.base import Estimator
+from socd.pack.choice import new_estimator
 from socd.pack.estimate import Estimate
-from socd.pack.estimator import PackEstimator
 from socd_drivers.sample import Sample
 from socd_drivers.source import Source
 from socd_drivers.sources.replay import ReplaySource
@@ -55,9 +56,9 @@ class Gauge:
         self._log_gap_s = log.max_gap_s if log else None
         self._has_estimated = False
 
-    def new_estimator(self) -> PackEstimator:
+    def new_estimator(self) -> Estimator:
         settings = self.settings
-        return PackEstimator(
+        return new_estimator(
             self.profile,
             series=settings.series,
             capacity_ah=settings.capacity_ah,
@@ -118,7 +119,7 @@ class Gauge:
             estimator.restore(estimator.snapshot(), None)
         self._change_to(estimator)
 
-    def _change_to(self, estimator: PackEstimator) -> None:
+    def _change_to(self, estimator: Estimator) -> None:
         """Also after a change that no sample made, which a recording must then hold."""
         self.estimator = estimator
         if self.recorder:

@@ -9,7 +9,8 @@ from socd.daemon.intake.feed import Feed
 from socd.daemon.intake.precedence import Precedence
 from socd.outputs.status import DEADLINE_S, PackStatus, StatusBoard, StepTimes
 from socd.pack.estimate import Curve, Estimate
-from socd.pack.estimator import REJECT_REASONS
+from socd.pack.estimator import PackEstimator
+from socd.pack.state import REJECT_REASONS
 from socd_drivers.errors import InputError
 from socd_drivers.sample import Sample
 
@@ -70,11 +71,9 @@ class Pipeline:
     def tick(self, now_s: float) -> None:
         """What must go on while no sample comes."""
         self.gauge.watch_clock(now_s)
-        if self._estimate and now_s >= self._curve_due_s:
-            self._curve, self._curve_due_s = (
-                self.gauge.estimator.learned_curve(),
-                now_s + _CURVE_S,
-            )
+        estimator = self.gauge.estimator
+        if self._estimate and now_s >= self._curve_due_s and isinstance(estimator, PackEstimator):
+            self._curve, self._curve_due_s = estimator.learned_curve(), now_s + _CURVE_S
         if self.gauge.keeper.is_due(now_s):
             self._save()
         self._health_log.review(self._post(), now_s)

@@ -6,7 +6,7 @@ from msgspec.structs import asdict, replace
 
 from socd.daemon.recording.lines import Header, Settings
 from socd.daemon.state.arrays import load_snapshot
-from socd.pack.estimator import PackEstimator
+from socd.pack.base import Estimator
 from socd_drivers.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -17,7 +17,7 @@ def replay_settings(header: Header, given: Settings) -> Settings:
     return replace(header.settings, **{k: v for k, v in asdict(given).items() if v is not None})
 
 
-def take_up(header: Header, estimator: PackEstimator, settings: Settings) -> bool:
+def take_up(header: Header, estimator: Estimator, settings: Settings) -> bool:
     """Give the estimator the recorded state, unless it was built with other settings."""
     recorded = asdict(header.settings)
     if changed := [key for key, value in asdict(settings).items() if value != recorded[key]]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from socd.pack.estimator import PackEstimator
+from socd.pack.base import Estimator
 from socd_drivers.sample import MAX_CELLS, Sample
 
 # Cells may report in turns, and a reply may be wrong, so the count is taken over many rounds.
@@ -15,7 +15,7 @@ class CellCountCheck:
     If the counts differ it can take over, and no sample has been lost.
     """
 
-    def __init__(self, saved: int, fresh: PackEstimator, possible_v: tuple[float, float]) -> None:
+    def __init__(self, saved: int, fresh: Estimator, possible_v: tuple[float, float]) -> None:
         self.saved, self.fresh = saved, fresh
         self.seen = 0
         self._low_v, self._high_v = possible_v

@@ -16,7 +16,7 @@ from socd.daemon.state.kinship import changes, other_pack, rating_ah, refuse_oth
 from socd.daemon.state.logbook import Logbook
 from socd.daemon.state.saver import Saver
 from socd.model.profile import CellProfile
-from socd.pack.estimator import PackEstimator
+from socd.pack.base import Estimator
 from socd_drivers.errors import InputError
 from socd_drivers.sample import Sample
 
@@ -30,7 +30,7 @@ class StateKeeper:
     """Without a file, the state lasts only from one configuration to the next."""
 
     def __init__(
-        self, pack: PackConfig, profile: CellProfile, new_estimator: Callable[[], PackEstimator]
+        self, pack: PackConfig, profile: CellProfile, new_estimator: Callable[[], Estimator]
     ) -> None:
         self.logbook = Logbook()
         self.saver: Saver | None = None
@@ -68,7 +68,7 @@ class StateKeeper:
         """The restored state may yet prove to be another pack's."""
         return self._count is not None and self._count.in_doubt
 
-    def estimator_for(self, sample: Sample) -> PackEstimator | None:
+    def estimator_for(self, sample: Sample) -> Estimator | None:
         """The estimator to use from this sample on, if it is not the present one.
 
         The state is restored at the first sample, since the downtime lasts until then.
@@ -109,7 +109,7 @@ class StateKeeper:
         """The state has changed without a sample."""
         self._due_s, self._saved_estimate_at_s = 0.0, None
 
-    def save(self, estimator: PackEstimator, estimated_at_s: float) -> None:
+    def save(self, estimator: Estimator, estimated_at_s: float) -> None:
         """Hand the state to the saver, unless the disk already has it."""
         failed = self.saver and self.saver.status.problem
         if (estimated_at_s == self._saved_estimate_at_s and not failed) or self.in_doubt:
@@ -126,7 +126,7 @@ class StateKeeper:
         if self.saver:
             self.saver.save(self.latest)
 
-    def restored(self, saved: SavedState) -> PackEstimator:
+    def restored(self, saved: SavedState) -> Estimator:
         """An estimator that goes on from `saved`. Raises UnusableStateError."""
         refuse_other_pack(saved, self._pack, self._profile)
         estimator = self._new_estimator()

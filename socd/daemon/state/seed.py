@@ -9,7 +9,7 @@ from socd.daemon.state.directory import LockedDirectory
 from socd.daemon.state.downtime import Moment
 from socd.daemon.state.file import StateFile
 from socd.model.profile import CellProfile
-from socd.pack.estimator import PackEstimator
+from socd.pack.base import Estimator
 from socd_drivers.errors import InputError
 
 
@@ -18,7 +18,7 @@ def seed_state(
     pack_name: str,
     profile: CellProfile,
     capacity_ah: float | None,
-    estimator: PackEstimator,
+    estimator: Estimator,
     last_sample_unix_s: float | None,
 ) -> Path:
     """Write the pack's file, setting aside any that is there. Refused while a daemon runs."""
