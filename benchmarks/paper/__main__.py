@@ -9,20 +9,23 @@ from pathlib import Path
 
 import click
 
-from benchmarks.paper import accuracy, kernels, searches, timing
+from benchmarks.paper import accuracy, kernels, reading, searches, timing, voltage
 from benchmarks.paper.lab import FULL, QUICK, Budget, prepare
 from benchmarks.paper.page import claims_table, fill
+from benchmarks.paper.tuning import tune_tables
 from socd.calibration.evaluate.workers import usable_cores
 from socd.model.profile import load_profile
 from socd.pack.estimator import PackEstimator
+from socd.pack.paper import PaperEstimator
 from socd_drivers.errors import InputError
 from socd_drivers.logs.writer import open_output
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "paper.md"
 # By the name of their markers in the page.
 EXPERIMENTS = {
-    "voltage": accuracy.voltage,
+    "voltage": voltage.voltage,
     "filters": accuracy.filters,
+    "fair": accuracy.fair,
     "starts": accuracy.starts,
     "kernels": kernels.manual_and_tuned,
     "monte-carlo": kernels.monte_carlo,
@@ -30,16 +33,18 @@ EXPERIMENTS = {
     "faults": accuracy.faults,
     "searches": searches.searches,
 }
+MARKERS = ("run", "claims", "reading", *EXPERIMENTS)
 
 
 def run_all(data: Path, budget: Budget, executor: Executor) -> dict[str, str]:
     """The Markdown for each pair of markers."""
     began_s = time.monotonic()
-    click.echo("Tuning each filter", err=True)
-    lab, sections = prepare(data, budget, executor), {}
+    click.echo("Choosing R and the unit, and tuning each filter", err=True)
+    lab, chosen = reading.choose(prepare(data, budget, executor))
+    tuned, sections = tune_tables(lab), {"reading": chosen}
     for name, experiment in EXPERIMENTS.items():
         click.echo(f"{time.monotonic() - began_s:4.0f} s: {name}", err=True)
-        sections[name] = experiment(lab)
+        sections[name] = experiment(lab, tuned)
     claims = claims_table(claim for section in sections.values() for claim in section.claims)
     tables = {name: section.markdown for name, section in sections.items()}
     return {"run": _describe(budget, time.monotonic() - began_s), "claims": claims, **tables}
@@ -48,9 +53,9 @@ def run_all(data: Path, budget: Budget, executor: Executor) -> dict[str, str]:
 def _describe(budget: Budget, seconds: float) -> str:
     warning = f"**A quick run, on every {budget.stride}th row: its figures mean little.**\n"
     return (warning if budget == QUICK else "") + (
-        f"This run took {seconds / 60:.1f} minutes on {usable_cores()} cores of {_processor()}.\n"
-        f"Each filter's kernel had {budget.tuning_evaluations} evaluations of "
-        f"{budget.tuning_readings:,} readings. There were {budget.monte_carlo_runs} Monte Carlo "
+        f"This run took {seconds / 60:.0f} minutes on {usable_cores()} cores of {_processor()}.\n"
+        f"Each tuning had {budget.tuning_evaluations} evaluations. "
+        f"There were {budget.monte_carlo_runs} Monte Carlo "
         f"runs,\nand each optimiser had {budget.search_evaluations} evaluations with each of "
         f"{budget.search_seeds} seeds."
     )
@@ -83,12 +88,13 @@ def main(data: Path, quick: bool, page: Path | None) -> None:
     page = page or (None if quick else PAGE)
     # Compile once, for the workers to load.
     PackEstimator(load_profile("samsung-30t"))
+    PaperEstimator(load_profile("samsung-30t"))
     # Processes, as the optimisers' short trials are too much Python for threads.
     pool = ProcessPoolExecutor(usable_cores(), get_context("spawn"))
     try:
         if page:
             # A missing marker shows now, and not after the run.
-            fill(page.read_text(), dict.fromkeys(("run", "claims", *EXPERIMENTS), ""))
+            fill(page.read_text(), dict.fromkeys(MARKERS, ""))
         sections = run_all(data, QUICK if quick else FULL, pool)
     except InputError as error:
         raise click.UsageError(str(error)) from error

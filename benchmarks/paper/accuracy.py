@@ -1,157 +1,168 @@
-"""The cell model and the filters: Tables 2 to 4 and 6 to 8, and Figure 10."""
+"""The filters side by side: Tables 3, 4 and 6 to 8, Figure 10, and what the paper leaves out."""
 
 from itertools import pairwise
-from typing import NamedTuple
-
-import numpy as np
+from statistics import fmean
 
 from benchmarks.paper import published
-from benchmarks.paper.lab import AGED, DRIVES, LOUD, QUIET, Lab, with_kernel
+from benchmarks.paper.lab import DRIVES, SETTINGS, Lab, with_kernel
 from benchmarks.paper.page import Claim, Section, table
-from socd.calibration.evaluate.faults import DEFAULT_MIX
+from benchmarks.paper.tuning import OWN_R, Entry, tune_all
+from socd.calibration.evaluate.faults import DEFAULT_MIX, parse_fault
 from socd.calibration.evaluate.score import Score, combine
+from socd.calibration.evaluate.trial import Trial
 from socd.filters.catalogue import DEFAULT_FILTER, FILTERS
-from socd.model.response import terminal_voltage
 
 PRINTED = "gmmee-printed"
+ROBUST = published.FILTERS[3:]
 # A lead of less than this share is taken for a tie.
 MARGIN = 0.05
+# The paper's lowest start, below a full cell.
+LOW_BY = 0.3
 
-
-class Setting(NamedTuple):
-    title: str
-    log: str
-    noise: str
-
-
-SETTINGS = {
-    3: Setting("UDDS at 25 °C, uniform mixture", "UDDS 25", "uniform-mix"),
-    4: Setting("UDDS at 25 °C, Laplace mixture", "UDDS 25", "laplace-mix"),
-    6: Setting("UDDS at -10 °C, Laplace mixture", "UDDS -10", "laplace-mix"),
-    7: Setting("UDDS at 40 °C, Laplace mixture", "UDDS 40", "laplace-mix"),
-    8: Setting("the aged cell, uniform mixture", "aged", "uniform-mix"),
-}
+Tables = dict[int, dict[str, Entry]]
+Figures = dict[int, dict[str, float]]
 
 
 def beats(ours: float, other: float) -> bool:
     return ours < (1 - MARGIN) * other
 
 
-def voltage(lab: Lab) -> Section:
-    rows, wins = [], []
-    for log, theirs in published.VOLTAGE_MV.items():
-        case, profile = lab.scoring[log], lab.profile(log)
-        known = np.isfinite(case.true_soc)
-        soc = np.interp(case.time_s, case.time_s[known], case.true_soc[known])
-        model_v = terminal_voltage(profile, case.time_s, case.current_a, soc, case.temperature_c)
-        error_mv = 1000 * np.abs(model_v - case.cell_voltages_v[:, 0])[known]
-        ours = (error_mv.max(), error_mv.mean(), np.sqrt(np.mean(error_mv**2)))
-        rows.append([log, *(f"{value:.1f}" for value in (*theirs, *ours))])
-        wins += [ours[2] <= theirs[2]] if log in DRIVES else []
-    heads = ("Log", "Paper: worst", "MAE", "RMSE", "Here: worst", "MAE", "RMSE")
-    evidence = f"as good or better at {sum(wins)} of {len(wins)} temperatures"
-    claim = Claim("The model is within 17 to 40 mV on UDDS", all(wins), evidence)
-    return Section(table(heads, rows), [claim])
+def _is_ranked(rmse: dict[str, float]) -> bool:
+    """Whether each of the paper's steps from SRCKF to GMMEE helps."""
+    return all(beats(rmse[new], rmse[old]) for old, new in pairwise(published.FILTERS[2:]))
 
 
-def filters(lab: Lab) -> Section:
-    parts, quiet, skipped = [], {}, []
-    for number, (title, log, noise) in SETTINGS.items():
+def _both_starts(lab: Lab, entries: dict[str, Entry], number: int) -> list[dict[str, Score]]:
+    _, log, noise = SETTINGS[number]
+    trials = (lab.trial(lab.scoring[log], noise, low_by) for low_by in (0.0, LOW_BY))
+    return [
+        dict(zip(entries, lab.scores([(*entry, trial) for entry in entries.values()]), strict=True))
+        for trial in trials
+    ]
+
+
+def filters(lab: Lab, tuned: Tables) -> Section:
+    parts, true, low, skipped = [], {}, {}, []
+    for number, (title, log, _) in SETTINGS.items():
         profile = lab.profile(log)
-        entries = {name: (profile, name) for name in FILTERS}
-        own_kernels = f"{PRINTED}, the paper's kernels"
-        entries[own_kernels] = (with_kernel(profile, published.KERNELS[number], PRINTED), PRINTED)
-        soft, loud = (
-            lab.scores([(*e, lab.trial(log, f"true-start+{noise}={mv}")) for e in entries.values()])
-            for mv in (QUIET, LOUD)
+        entries = {"counting": (profile, "counting"), **tuned[number]}
+        for name in (DEFAULT_FILTER, PRINTED):
+            theirs = with_kernel(profile, published.KERNELS[number], f"paper-{name}")
+            entries[f"{name}, the paper's kernels"] = theirs, f"paper-{name}"
+        entries["socd's default"] = profile, DEFAULT_FILTER
+        right, wrong = _both_starts(lab, entries, number)
+        true[number], low[number] = (
+            {label: score.rmse_points for label, score in scores.items()}
+            for scores in (right, wrong)
         )
-        quiet[number] = dict(zip(entries, (score.rmse_points for score in soft), strict=True))
-        skipped.append(soft[-1].skipped_updates / len(lab.scoring[log]))
+        skips = right[f"{PRINTED}, the paper's kernels"].skipped_updates
+        skipped.append(skips / len(lab.scoring[log]))
         rows = [
             [
-                *(name, published.MAE[number].get(name), published.RMSE[number].get(name)),
-                *(a.mae_points, a.mse_points2, a.rmse_points, b.rmse_points),
+                *(label, published.MAE[number].get(label), published.RMSE[number].get(label)),
+                *(right[label].mae_points, true[number][label], low[number][label]),
             ]
-            for name, a, b in zip(entries, soft, loud, strict=True)
+            for label in entries
         ]
-        heads = ("Filter", "Paper: MAE", "RMSE", "Here: MAE", "MSE", "RMSE", f"RMSE at {LOUD} mV")
+        heads = ("Filter", "Paper: MAE", "RMSE", "Here: MAE", "RMSE", "RMSE from 30 points low")
         parts.append(f"### Table {number}: {title}\n\n{table(heads, rows)}")
-    return Section("\n\n".join(parts), _filter_claims(quiet, skipped))
+    printed = Claim(
+        "The printed update runs with the printed kernels",
+        max(skipped) < 0.5,
+        f"{min(skipped):.0%} to {max(skipped):.0%} of its updates are singular",
+    )
+    return Section("\n\n".join(parts), [*_filter_claims(true, low), printed])
 
 
-def _filter_claims(rmse: dict[int, dict[str, float]], skipped: list[float]) -> list[Claim]:
-    def span(name: str) -> str:
-        values = [row[name] for number, row in rmse.items() if SETTINGS[number].log in DRIVES]
+def _filter_claims(true: Figures, low: Figures) -> list[Claim]:
+    def span(figures: Figures, *labels: str) -> str:
+        values = [row[label] for row in figures.values() for label in labels]
         return f"{min(values):.2f} to {max(values):.2f}"
 
-    rivals = [name for name in published.FILTERS if name != DEFAULT_FILTER]
-    ours = {number: row[DEFAULT_FILTER] for number, row in rmse.items()}
-    aged = ours.pop(8)
-    wins = sum(beats(row[DEFAULT_FILTER], min(row[n] for n in rivals)) for row in rmse.values())
-    ranked = sum(
-        all(beats(row[better], row[worse]) for worse, better in pairwise(published.FILTERS[2:]))
-        for row in rmse.values()
-    )
+    def tables(holds: list[bool]) -> tuple[bool, str]:
+        return all(holds), f"in {sum(holds)} of {len(holds)} tables"
+
+    rows, rivals = true.values(), published.FILTERS[:-1]
+    helps, in_how_many = tables([all(beats(r[n], r["srckf"]) for n in ROBUST) for r in rows])
     return [
         Claim(
-            "GMMEE-SRCKF stays under 0.5 points on UDDS",
-            max(ours.values()) < 0.5,
-            f"{span(DEFAULT_FILTER)}; charge counting {span('counting')}",
+            "Tuned GMMEE-SRCKF stays under 0.5 points",
+            all(row[DEFAULT_FILTER] < 0.5 for row in rows),
+            f"{span(true, DEFAULT_FILTER)}; charge counting {span(true, 'counting')}",
         ),
         Claim(
-            "And on an aged cell",
-            aged < 0.5,
-            f"{aged:.2f}, not told that it holds {AGED.true_capacity_ah} Ah; "
-            f"charge counting {rmse[8]['counting']:.2f}",
+            "Tuned robust filters beat the plain ones",
+            helps,
+            f"{in_how_many}; but SRCKF with its R tuned scores {span(true, OWN_R)}",
         ),
         Claim(
-            "It beats the other seven filters",
-            wins == len(rmse),
-            f"in {wins} of {len(rmse)} tables; SRCKF scores {span('srckf')} on UDDS",
+            "They do so by coping with the noise",
+            all(row[name] < 2 * row["srckf"] for row in low.values() for name in ROBUST),
+            f"from 30 points low they score {span(low, *ROBUST)}, and SRCKF {span(low, 'srckf')}",
+        ),
+        Claim(
+            "GMMEE-SRCKF beats the other seven",
+            *tables([beats(row[DEFAULT_FILTER], min(row[n] for n in rivals)) for row in rows]),
         ),
         Claim(
             "Each step from SRCKF through MCC, MEE, GMEE and MMEE to GMMEE helps",
-            ranked == len(rmse),
-            f"in {ranked} of {len(rmse)} tables",
-        ),
-        Claim(
-            "The printed update runs with the printed kernels",
-            max(skipped) < 0.5,
-            f"{min(skipped):.0%} to {max(skipped):.0%} of samples give a singular update",
+            *tables([_is_ranked(row) for row in rows]),
         ),
     ]
 
 
-def starts(lab: Lab) -> Section:
-    rows, settled = [], []
+def fair(lab: Lab, _: Tables) -> Section:
+    """Table 4 again, under a fitness that a filter cannot meet by ignoring the voltage."""
+    number = 4
+    _title, log, noise = SETTINGS[number]
+    trials = [lab.trial(lab.stand_ins[log], noise, low_by) for low_by in (0.0, LOW_BY)]
+    entries = tune_all(lab, lab.nmc, trials)
+    right, wrong = _both_starts(lab, entries, number)
+    pairs = {label: (right[label].rmse_points, wrong[label].rmse_points) for label in entries}
+    means = {label: fmean(pair) for label, pair in pairs.items()}
+    rows = [(label, *pairs[label], means[label]) for label in entries]
+    claim = Claim(
+        "The ranking holds if tuning includes a wrong start",
+        _is_ranked(means),
+        f"SRCKF {means['srckf']:.2f}, with its R tuned {means[OWN_R]:.2f}, robust filters "
+        f"{min(means[name] for name in ROBUST):.2f} to {max(means[name] for name in ROBUST):.2f}",
+    )
+    return Section(table(("Filter", "True start", "30 points low", "Mean"), rows), [claim])
+
+
+def starts(lab: Lab, tuned: Tables) -> Section:
+    entries = {
+        "counting": (lab.nmc, "counting"),
+        "SRCKF": tuned[3]["srckf"],
+        "Tuned GMMEE-SRCKF": tuned[3][DEFAULT_FILTER],
+        "socd's default": (lab.nmc, DEFAULT_FILTER),
+    }
+    rows, robust = [], []
     for told in (90, 80, 70):
-        # The paper's initial variance of 0.01 is the deviation that true-start gives.
-        trial = lab.trial("UDDS 25", f"wrong-start={(100 - told) / 100}+true-start+uniform-mix")
-        counted, plain, ours = lab.scores(
-            [(lab.nmc, name, trial) for name in ("counting", "srckf", DEFAULT_FILTER)]
-        )
-        errors = (f"{score.rmse_points:.3f}" for score in (counted, plain, ours))
-        rows.append([f"{told} %", *errors, _seconds(ours)])
-        settled.append(ours)
-    heads = ("Start", "counting", "srckf", DEFAULT_FILTER, "Converged after (s)")
-    slowest = combine(settled)
+        trial = lab.trial(lab.scoring["UDDS 25"], "uniform-mix", (100 - told) / 100)
+        scores = lab.scores([(*entry, trial) for entry in entries.values()])
+        rows.append([f"{told} %", *(f"{s.rmse_points:.2f} ({_seconds(s)})" for s in scores)])
+        robust.append(scores[2])
+    slowest = combine(robust)
     claim = Claim(
         "It converges from starts at 90, 80 and 70 %",
         slowest.convergence_s is not None,
-        f"slowest, in seconds: {_seconds(slowest)}",
+        f"the slowest: {_seconds(slowest)}",
     )
-    return Section(table(heads, rows), [claim])
+    return Section(table(("Start", *entries), rows), [claim])
 
 
 def _seconds(score: Score) -> str:
-    return "never" if score.convergence_s is None else f"{score.convergence_s:.1f}"
+    return "never" if score.convergence_s is None else f"{score.convergence_s:.0f} s"
 
 
-def faults(lab: Lab) -> Section:
+def faults(lab: Lab, tuned: Tables) -> Section:
     """Not in the paper: the faults that tell the filters apart."""
-    names, rows = [name for name in FILTERS if name != PRINTED], []
+    entries = {name: (lab.nmc, name) for name in FILTERS if name != PRINTED}
+    entries |= {entry[1]: entry for entry in (tuned[4]["srckf"], tuned[4][DEFAULT_FILTER])}
+    rows = []
     for fault in ("spikes", *DEFAULT_MIX):
-        trials = [lab.trial(log, fault, seed) for seed, log in enumerate(DRIVES)]
-        errors = [lab.rmse([(lab.nmc, name, trial) for trial in trials]) for name in names]
-        rows.append([fault, *(f"{np.mean(values):.2f}" for values in errors)])
-    return Section(table(("Fault", *names), rows))
+        trials = [Trial(lab.scoring[log], parse_fault(fault), n) for n, log in enumerate(DRIVES)]
+        errors = [lab.rmse([(*entry, trial) for trial in trials]) for entry in entries.values()]
+        rows.append([fault, *(f"{fmean(values):.2f}" for values in errors)])
+    return Section(table(("Fault", *entries), rows))

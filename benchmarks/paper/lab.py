@@ -1,33 +1,45 @@
-"""The logs, the tuned profiles and the budget that all experiments share."""
+"""The logs and the budget that all experiments share."""
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from msgspec.structs import replace
+import msgspec
+import numpy as np
 
 from socd.calibration.evaluate.cases import Battery, Case, load_case
-from socd.calibration.evaluate.faults import DEFAULT_MIX, parse_fault
+from socd.calibration.evaluate.faults import parse_fault
 from socd.calibration.evaluate.score import Score
 from socd.calibration.evaluate.trial import Trial, run_trial
-from socd.calibration.tune.fitness import deal_trials
-from socd.calibration.tune.tsga import Search
-from socd.calibration.tune.tuner import Tuner
-from socd.filters.catalogue import DEFAULT_FILTER, DESIGNS
 from socd.model.profile import CellProfile, load_profile
-from socd.model.settings import Kernel
+from socd.model.settings import Kernel, PaperNoise
 from socd_drivers.errors import InputError
 from socd_drivers.logs import LogOptions
 
 TEMPERATURES_C = (40, 25, -10)
 DRIVES = tuple(f"{cycle} {degrees}" for cycle in ("UDDS", "US06") for degrees in TEMPERATURES_C)
-# The paper scores its cells down to these.
+# The paper scores its cells down to these, and knows what its aged cell holds.
 NMC = Battery(min_soc=0.1)
-AGED = Battery(min_soc=0.3, true_capacity_ah=1.913)
-# The paper gives its noise no unit. These are the two readings, in mV.
-QUIET, LOUD = 1, 30
+AGED = Battery(min_soc=0.3, capacity_ah=1.913)
+
+
+class Setting(NamedTuple):
+    """The experiment of one of the paper's tables."""
+
+    title: str
+    log: str
+    noise: str
+
+
+SETTINGS = {
+    3: Setting("UDDS at 25 °C, uniform mixture", "UDDS 25", "uniform-mix"),
+    4: Setting("UDDS at 25 °C, Laplace mixture", "UDDS 25", "laplace-mix"),
+    6: Setting("UDDS at -10 °C, Laplace mixture", "UDDS -10", "laplace-mix"),
+    7: Setting("UDDS at 40 °C, Laplace mixture", "UDDS 40", "laplace-mix"),
+    8: Setting("the aged cell, uniform mixture", "aged", "uniform-mix"),
+}
 
 
 class Budget(NamedTuple):
@@ -37,35 +49,47 @@ class Budget(NamedTuple):
     # Every log is thinned by this much.
     stride: int
     tuning_evaluations: int
-    tuning_readings: int
     monte_carlo_runs: int
     search_evaluations: int
     search_seeds: int
     timed_steps: int
 
 
-FULL = Budget("full", 1, 100, 80_000, 100, 160, 5, 10_000)
-QUICK = Budget("quick", 20, 6, 4000, 3, 24, 2, 200)
+FULL = Budget("full", 1, 120, 100, 160, 5, 10_000)
+QUICK = Budget("quick", 20, 6, 3, 24, 2, 200)
 
 Run = tuple[CellProfile, str, Trial]
 
 
 @dataclass(frozen=True)
 class Lab:
-    """`scoring` is keyed by DRIVES and "aged". No profile has been fitted or tuned on those."""
+    """`scoring` is keyed by DRIVES and "aged". Nothing is chosen on those, only on `stand_ins`."""
 
     budget: Budget
     executor: Executor
-    scoring: dict[str, Case]
-    tuning: list[Case]
     nmc: CellProfile
     lfp: CellProfile
+    scoring: dict[str, Case]
+    # By the log that each stands in for, and with as many rows.
+    stand_ins: dict[str, Case]
+    # What the paper leaves unstated: the unit of its noise here, and R in the profiles.
+    unit_mv: float = 1.0
+
+    def reading(self, voltage_v: float, unit_mv: float) -> "Lab":
+        """The same, with this root of R and this unit."""
+        nmc, lfp = (
+            msgspec.structs.replace(profile, paper=PaperNoise(voltage_v=voltage_v))
+            for profile in (self.nmc, self.lfp)
+        )
+        return replace(self, nmc=nmc, lfp=lfp, unit_mv=unit_mv)
 
     def profile(self, log: str) -> CellProfile:
         return self.lfp if log == "aged" else self.nmc
 
-    def trial(self, log: str, fault: str, seed: int = 0) -> Trial:
-        return Trial(self.scoring[log], parse_fault(fault), seed)
+    def trial(self, case: Case, noise: str, low_by: float = 0.0, seed: int = 0) -> Trial:
+        """Under one of the paper's mixtures, and with its initial variance."""
+        start = f"wrong-start={low_by}+true-start" if low_by else "true-start"
+        return Trial(case, parse_fault(f"{start}+{noise}={self.unit_mv}"), seed)
 
     def scores(self, runs: Sequence[Run]) -> list[Score]:
         return [outcome.score for outcome in self.executor.map(run_trial, *zip(*runs, strict=True))]
@@ -74,46 +98,41 @@ class Lab:
         return [score.rmse_points for score in self.scores(runs)]
 
 
-def with_kernel(profile: CellProfile, kernel: Kernel, name: str = DEFAULT_FILTER) -> CellProfile:
-    return replace(profile, kernel=profile.kernel | {name: kernel})
+def with_kernel(profile: CellProfile, kernel: Kernel, name: str) -> CellProfile:
+    return msgspec.structs.replace(profile, kernel=profile.kernel | {name: kernel})
 
 
 def prepare(data: Path, budget: Budget, executor: Executor) -> Lab:
-    """Read the logs, and tune every kernel afresh with one budget."""
-    nmc, lfp = (replace(load_profile(name), kernel={}) for name in ("samsung-30t", "a123-26650"))
+    """Read the logs."""
+    nmc, lfp = load_profile("samsung-30t"), load_profile("a123-26650")
 
     def samsung(cycle: str, degrees: object) -> Case:
         path = _find(data, f"samsung_30t/{degrees}degC/*_{cycle}_*.mat")
         return load_case(path, nmc, NMC)[:: budget.stride]
 
-    def a123(name: str, battery: Battery, degrees: float) -> Case:
-        options = LogOptions(part="DYNData.script1", temperature_c=degrees)
+    def a123(name: str, battery: Battery) -> Case:
+        options = LogOptions(part="DYNData.script1", temperature_c=25)
         path = _find(data, f"a123_26650/*/{name}.mat")
         return load_case(path, lfp, battery, options)[:: budget.stride]
 
     scoring = {drive: samsung(*drive.split()) for drive in DRIVES}
-    scoring["aged"] = a123("A003_DYN_25_P25", AGED, 25)
-    tuning = [samsung("Mixed1", degrees) for degrees in TEMPERATURES_C]
-    lfp_tuning = [a123("A002_DYN_20_P25", Battery(), 25), a123("A002_DYN_05_P35", Battery(), 35)]
-    kernelled = [name for name, design in DESIGNS.items() if design.tunable]
-    nmc = _tuned(nmc, kernelled, tuning, budget, executor)
-    lfp = _tuned(lfp, kernelled, lfp_tuning, budget, executor)
-    return Lab(budget, executor, scoring, tuning, nmc, lfp)
+    scoring["aged"] = a123("A003_DYN_25_P25", AGED)
+    others = {f"UDDS {degrees}": samsung("Mixed1", degrees) for degrees in TEMPERATURES_C}
+    others["aged"] = a123("A002_DYN_20_P25", Battery(min_soc=AGED.min_soc))
+    stand_ins = {log: resampled(case, len(scoring[log])) for log, case in others.items()}
+    return Lab(budget, executor, nmc, lfp, scoring, stand_ins)
+
+
+def resampled(case: Case, rows: int) -> Case:
+    """The paper's Q is per sample, so a log can stand in only for one with as many."""
+    place, old = np.linspace(0, len(case) - 1, rows), np.arange(len(case))
+    names = ("time_s", "current_a", "temperature_c", "true_soc")
+    columns = {name: np.interp(place, old, getattr(case, name)) for name in names}
+    voltages_v = np.interp(place, old, case.cell_voltages_v[:, 0])[:, None]
+    return replace(case, cell_voltages_v=voltages_v, **columns)
 
 
 def _find(data: Path, pattern: str) -> Path:
     for path in data.glob(pattern):
         return path
     raise InputError(f"no {pattern} in {data}: give the folder of measured logs with --data")
-
-
-def _tuned(
-    profile: CellProfile, names: list[str], cases: list[Case], budget: Budget, executor: Executor
-) -> CellProfile:
-    faults = [parse_fault(text) for text in DEFAULT_MIX]
-    trials = deal_trials(cases, faults, 0, budget.tuning_readings)
-    evaluations = budget.tuning_evaluations
-    search = Search(evaluations=evaluations, population=min(12, evaluations // 2))
-    for name in names:
-        profile = Tuner(trials, search, executor).tune(profile, name).profile
-    return profile

@@ -1,23 +1,28 @@
 """TSGA against other optimisers, and its own three settings (Figure 14)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from statistics import fmean, stdev
 
-from benchmarks.paper.lab import LOUD, Lab
+import msgspec
+
+from benchmarks.paper.accuracy import Tables
+from benchmarks.paper.lab import TEMPERATURES_C, Lab
 from benchmarks.paper.optimisers import OPTIMISERS
 from benchmarks.paper.page import Claim, Section, table
+from benchmarks.paper.tuning import Problem
+from socd.calibration.evaluate.cases import Case
 from socd.calibration.evaluate.faults import parse_fault
 from socd.calibration.evaluate.trial import Trial
 from socd.calibration.tune.fitness import Fitness
 from socd.calibration.tune.space import Space, kernel_axes, noise_axes
 from socd.calibration.tune.tsga import Search
 from socd.filters.catalogue import DEFAULT_FILTER
-from socd.model.tables import Floats
+from socd.model.settings import PAPER, PaperNoise
 
-# Thousands of evaluations need a small problem: one fault on each log, at 1 Hz.
-STRIDE = 10
-FAULTS = ("wrong-start+sensor+spikes", f"true-start+uniform-mix={LOUD}", "mid-drive+spikes")
+# Thousands of evaluations need a small problem: one fault on each log, thinned by this much.
+STRIDE = 24
+FAULTS = ("wrong-start+sensor+spikes", "true-start+uniform-mix=30", "mid-drive+spikes")
 STUDY = {
     "population": (10, 20, 40),
     "search_tendency": (0.2, 0.6, 0.9),
@@ -25,23 +30,28 @@ STUDY = {
 }
 
 
-@dataclass(frozen=True)
-class Problem:
-    space: Space
-    fitness: Fitness
-
-    def __call__(self, points: Floats) -> list[float]:
-        return [self.fitness(self.space.profile_at(point)) for point in points]
+def _thinned(lab: Lab, log: str) -> Case:
+    return lab.stand_ins[log][:: max(STRIDE // lab.budget.stride, 1)]
 
 
-def _problem(lab: Lab, noise: bool) -> Problem:
+def _papers_problem(lab: Lab) -> Problem:
+    """Table 3's, with Q and R scaled so that the thinned log is filtered alike."""
+    case, name = _thinned(lab, "UDDS 25"), PAPER + DEFAULT_FILTER
+    stride, noise = len(lab.stand_ins["UDDS 25"]) / len(case), lab.nmc.paper or PaperNoise()
+    scaled = PaperNoise(noise.process_variance * stride, noise.voltage_v / stride**0.5)
+    space = Space(msgspec.structs.replace(lab.nmc, paper=scaled), name, kernel_axes(name))
+    return Problem(space, Fitness(name, (lab.trial(case, "uniform-mix"),)))
+
+
+def _our_problem(lab: Lab) -> Problem:
+    """The learning estimator's kernel and noise levels."""
+    logs = (f"UDDS {degrees}" for degrees in TEMPERATURES_C)
     trials = tuple(
-        Trial(case[:: max(STRIDE // lab.budget.stride, 1)], parse_fault(fault))
-        for case, fault in zip(lab.tuning, FAULTS, strict=True)
+        Trial(_thinned(lab, log), parse_fault(fault))
+        for log, fault in zip(logs, FAULTS, strict=True)
     )
-    levels = noise_axes(lab.nmc.noise) if noise else ()
-    space = Space(lab.nmc, DEFAULT_FILTER, kernel_axes(DEFAULT_FILTER), levels)
-    return Problem(space, Fitness(DEFAULT_FILTER, trials, noise))
+    space = Space(lab.nmc, DEFAULT_FILTER, kernel_axes(DEFAULT_FILTER), noise_axes(lab.nmc.noise))
+    return Problem(space, Fitness(DEFAULT_FILTER, trials, with_band=True))
 
 
 def _solve(problem: Problem, optimiser: str, search: Search) -> float:
@@ -69,7 +79,7 @@ def _lower(ours: list[float], other: list[float]) -> bool:
     return bool(fmean(other) - fmean(ours) > 2 * error)
 
 
-def searches(lab: Lab) -> Section:
+def searches(lab: Lab, _: Tables) -> Section:
     usual = Search(evaluations=lab.budget.search_evaluations)
     rivals = [(name, usual) for name in OPTIMISERS]
     varied = {
@@ -77,15 +87,15 @@ def searches(lab: Lab) -> Section:
         for key, values in STUDY.items()
         for value in values
     }
-    small, large = _problem(lab, noise=False), _problem(lab, noise=True)
+    small, large = _papers_problem(lab), _our_problem(lab)
     kernel = _over_seeds(lab, small, [*rivals, *varied.values()])
     both = _over_seeds(lab, large, rivals)
-    heads = ("Optimiser", "Kernel (4 settings)", f"Kernel and noise ({len(large.space)})")
+    heads = ("Optimiser", "The paper's (4 settings)", f"socd's ({len(large.space)})")
     comparison = table(
         heads, [(run[0], _spread(kernel[run]), _spread(both[run])) for run in rivals]
     )
     study = table(
-        ("TSGA with", "Kernel (4 settings)"),
+        ("TSGA with", "The paper's"),
         [(f"{k.replace('_', ' ')} {v}", _spread(kernel[run])) for (k, v), run in varied.items()],
     )
 

@@ -54,14 +54,14 @@ MODEL = np.dtype(
     align=True,
 )
 
-_TEMPERATURES = COLDEST_C + DEGREES_PER_ROW * np.arange(ROWS)
+TEMPERATURES_C = COLDEST_C + DEGREES_PER_ROW * np.arange(ROWS)
 OCV_SOC = LOWEST_SOC + OCV_STEP * np.arange(OCV_POINTS)
 TABLE_SOC = SOC_STEP * np.arange(SOC_POINTS)
 
 
 def _over_temperature(profile: CellProfile, table: Any) -> Floats:
     rows = np.eye(len(profile.temperature_c))
-    shares = [np.interp(_TEMPERATURES, profile.temperature_c, row) for row in rows]
+    shares = [np.interp(TEMPERATURES_C, profile.temperature_c, row) for row in rows]
     return np.asarray(np.einsum("ij,ik->jk", shares, np.reshape(table, (len(rows), -1))))
 
 

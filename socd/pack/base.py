@@ -78,7 +78,7 @@ class Estimator(ABC):
         """Readings that were dropped, by reason."""
         counts = self._work["rejected"][0].tolist()
         singular = (self._work[part]["singular"][0] for part in ("bank", "cell", "gate"))
-        counts[columns.SINGULAR_UPDATE] = int(sum(singular))
+        counts[columns.SINGULAR_UPDATE] += int(sum(singular))
         return Counter({reason: n for reason, n in zip(REJECT_REASONS, counts, strict=True) if n})
 
     @property

@@ -15,9 +15,11 @@ from socd.model.settings import PAPER, PaperNoise
 from socd.model.two_rc import PARAMETERS, SOC, reduce_model
 from socd.pack.base import Estimator, check_range
 from socd.pack.paper_step import PAPER_CELL, advance
-from socd.pack.records import Records, new_pack, set_state, silence
+from socd.pack.records import Records, new_pack, silence
 from socd.pack.snapshot import PAPER_KEY, Snapshot, Stored, stored, stored_count, views_of
 from socd_drivers.errors import InputError
+
+_START_STD = np.sqrt(paper.START_VARIANCE)
 
 
 class PaperEstimator(Estimator):
@@ -53,17 +55,17 @@ class PaperEstimator(Estimator):
             noise.offset_c,
         )
         if initial_soc is not None:
-            usual_std = math.sqrt(paper.START_VARIANCE[SOC])
-            self.set_soc(initial_soc, usual_std if initial_soc_std is None else initial_soc_std)
+            self.set_soc(
+                initial_soc, _START_STD[SOC] if initial_soc_std is None else initial_soc_std
+            )
         # Compile now, so that the first sample does not wait for it.
         self.run([], [], np.empty((0, 0)))
 
     def set_soc(self, soc: float, std: float = 0.02) -> None:
-        """Take every cell's SOC to be this one, to within one deviation `std`."""
+        """Start every cell again from this SOC, to within one deviation `std`."""
         check_range("soc", soc, 0, 1)
         check_range("std", std, 0, 1)
-        set_state(self._cells["filter"], SOC, soc, max(std, paper.LEAST_STD))
-        self._cells["started"] = True
+        self._cells["filter"], self._cells["started"] = _new_filter(soc, std), True
         self._pack["known_s"], self._pack["display_soc"] = math.inf, math.nan
 
     def snapshot(self) -> Snapshot:
@@ -100,9 +102,16 @@ class PaperEstimator(Estimator):
         advance(self._model, self._config, *self._circuits, *state, *self._scratch, *block)
 
 
+def _new_filter(soc: float, std: float) -> Records:
+    """Eq. 11, with a rested cell."""
+    state = np.zeros(1, paper.FILTER)
+    state["root"] = np.diag(_START_STD)
+    state["x"][0, SOC], state["root"][0, SOC, SOC] = soc, max(std, paper.LEAST_STD)
+    return state
+
+
 def _new_cells(count: int) -> Records:
     cells = np.zeros(count, PAPER_CELL)
-    cells["filter"]["x"][:, SOC] = 0.5
-    cells["filter"]["root"] = np.diag(np.sqrt(paper.START_VARIANCE))
+    cells["filter"] = _new_filter(0.5, _START_STD[SOC])
     silence(cells["channel"])
     return cells

@@ -5,13 +5,11 @@ import sys
 import numpy as np
 import pytest
 
-from benchmarks.paper.__main__ import EXPERIMENTS, PAGE
+from benchmarks.paper.__main__ import MARKERS, PAGE
 from benchmarks.paper.optimisers import OPTIMISERS
 from benchmarks.paper.page import fill
 from socd.calibration.tune.tsga import Search
 from socd_drivers.errors import InputError
-
-NAMES = ("run", "claims", *EXPERIMENTS)
 
 
 def solve(name, evaluations, seed=0):
@@ -48,14 +46,14 @@ def test_only_the_text_between_markers_changes():
 
 
 def test_the_page_has_a_place_for_every_experiment():
-    assert sorted(re.findall(r"<!-- /(\S+) -->", PAGE.read_text())) == sorted(NAMES)
+    assert sorted(re.findall(r"<!-- /(\S+) -->", PAGE.read_text())) == sorted(MARKERS)
 
 
 @pytest.mark.slow
 @pytest.mark.timeout(900)
 def test_a_quick_run_fills_the_page(measured, tmp_path):
     page = tmp_path / "paper.md"
-    page.write_text(fill(PAGE.read_text(), dict.fromkeys(NAMES, "UNFILLED")))
+    page.write_text(fill(PAGE.read_text(), dict.fromkeys(MARKERS, "UNFILLED")))
     command = [sys.executable, "-m", "benchmarks.paper", "--quick", "--data", measured]
     subprocess.run([*command, "--page", page], check=True, cwd=PAGE.parents[1])
     assert not re.search(r"UNFILLED|\bnan\b", page.read_text())
