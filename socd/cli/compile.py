@@ -2,7 +2,7 @@
 
 import click
 
-from socd.filters.catalogue import FILTERS
+from socd.filters.catalogue import DESIGNS
 from socd.jit import cache, library
 from socd_drivers.errors import InputError
 
@@ -13,7 +13,8 @@ def command() -> None:
 
     Run it as the user who runs socd, with the same NUMBA_CACHE_DIR if that is set.
     """
-    from socd import PackEstimator, load_profile
+    from socd.model.profile import load_profile
+    from socd.pack.choice import new_estimator
 
     if (folder := cache.folder()) is None:
         raise InputError("no folder can keep the compiled code: set NUMBA_CACHE_DIR to one")
@@ -21,8 +22,8 @@ def command() -> None:
     for failure in folder.glob(f"*{cache.FAILED}"):
         failure.unlink()
     profile = load_profile("samsung-30t")
-    for name in FILTERS:
-        PackEstimator(profile, filter=name)
+    for name in DESIGNS:
+        new_estimator(profile, filter=name)
     heavier = "socd will need twice the memory"
     if not library.linker():
         click.echo(f"Without a linker, {heavier}: install binutils.", err=True)

@@ -11,7 +11,9 @@ from socd import PaperEstimator
 from socd.model.profile import load_profile, save_profile
 from socd.model.settings import PaperNoise
 from socd_drivers import read_log
+from tests.support.broker import wait_until
 from tests.support.cases import PROFILE, drive, write_log
+from tests.support.daemon import Bms, Daemon
 
 NAME = "paper-gmmee-srckf"
 
@@ -55,3 +57,14 @@ def test_what_needs_a_learned_battery_is_refused(refusal, given, tmp_path):
     assert "learn nothing" in refusal("report", *given, "-o", tmp_path / "r.html")
     assert "learn nothing" in refusal("estimate", *given, "--save-profile", tmp_path / "p.toml")
     assert {path.name for path in tmp_path.iterdir()} == {"a.csv", "cell.toml"}
+
+
+def test_the_daemon_publishes_it_and_can_be_corrected(socd, tmp_path):
+    state_dir = ("--state-dir", tmp_path)
+    with Bms() as bms, Daemon(*bms.flags, "--filter", NAME, *state_dir) as daemon:
+        daemon.wait_for_metric("soc_ratio")
+        socd("set-soc", 0.2, *state_dir)
+        wait_until(lambda: abs(daemon.metric("soc_ratio") - 0.2) < 0.05, "the SOC that was set")
+        refused = socd("export", "-o", tmp_path / "p.toml", *state_dir, status=2)
+        assert "learn nothing" in refused.stderr
+        daemon.stop()

@@ -48,8 +48,11 @@ def files_in(folder):
     return sorted((folder / "battery").iterdir())
 
 
-def test_a_replay_gives_the_same_estimates_across_a_restart(by_hand, replay, folder, tmp_path):
-    flags = {"record": folder, "state_dir": tmp_path / "state"}
+@pytest.mark.parametrize("name", ["gmmee-srckf", "paper-gmmee-srckf"])
+def test_a_replay_gives_the_same_estimates_across_a_restart(
+    by_hand, replay, folder, tmp_path, name
+):
+    flags = {"record": folder, "state_dir": tmp_path / "state", "filter": name}
     original = live_run(by_hand, awkward_samples(), **flags)
     original += live_run(by_hand, awkward_samples(start_s=12.0), **flags)
     replayed = replay(folder)
