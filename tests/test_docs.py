@@ -13,7 +13,7 @@ import pytest
 from socd.cli import SUMMARIES, main
 from socd.daemon.config.schema import Config, PackConfig, read_config
 from socd.model.profile import load_profile, shipped_names
-from socd.model.settings import FILTER_NAMES
+from socd.model.settings import FILTER_NAMES, PAPER
 from socd.outputs.settings import HttpSettings, MqttSettings
 from socd_drivers.mqtt.mapping import preset_names
 from socd_drivers.protocols.catalogue import PROTOCOLS
@@ -155,6 +155,6 @@ def test_every_command_key_and_name_is_in_the_manual():
     manual = "\n".join(PAGES.values())
     tables = (Config, PackConfig, SourceConfig, MqttSettings, HttpSettings)
     keys = [field.encode_name for table in tables for field in msgspec.structs.fields(table)]
-    names = [*keys, *(name for group in NAMES.values() for name in group)]
+    names = [*keys, *(name.removeprefix(PAPER) for group in NAMES.values() for name in group)]
     assert [name for name in names if not re.search(rf"[`[.]{name}[]`]", manual)] == []
     assert [name for name in SUMMARIES if f"socd {name}" not in manual] == []
