@@ -1,33 +1,41 @@
-"""The daemon's latency, CPU, memory and start-up: python -m benchmarks.daemon_load.
+"""The daemon's latency, CPU and memory.
 
-The installed command reads a simulated pack from a pseudo-terminal in the line protocol, publishes
-to a broker, saves its state and is scraped.
+The installed command reads a simulated pack from a pseudo-terminal, publishes to Mosquitto, saves
+its state and is scraped. The simulator never rests, but for waiting until the next sample is due.
 """
 
+import json
 import os
-import statistics
 import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from threading import Event, Thread
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import click
+import numpy as np
 
 from socd.model.profile import load_profile
-from socd.outputs.status import STEP_BUCKETS_S
+from socd.model.tables import Floats
+from socd.outputs.status import DEADLINE_S
+from socd.pack.estimator import PackEstimator
 from socd.simulation.pack import SimulatedPack
 from socd.simulation.sensors import Sensors
+from socd_drivers.emulator.slcan import SlcanAdapter
 from socd_drivers.emulator.terminal import PseudoTerminal
 from socd_drivers.protocols.codec import Options
+from socd_drivers.protocols.dbc.codec import DbcDevice
 from socd_drivers.protocols.line import LineDevice
+from socd_drivers.sample import Sample
 from socd_drivers.sources.pacing import Pacer
 from tests.support.broker import Broker, wait_until
-from tests.support.daemon import CELL, DEMO_LOG, SOCD, Daemon, fetch
+from tests.support.daemon import CELL, Daemon, fetch
 
+RATE_HZ = 10.0
+# A rating other than the profile's and a start at half charge keep the most hypotheses alive.
+RATED_AH, INITIAL_SOC = 30.0, 0.5
 # Harder than the defaults: every estimate is published, with its cells, and saves are frequent.
 HARD = """
 state_dir = "state"
@@ -35,23 +43,26 @@ save_interval_s = 30
 mqtt = {{ url = "{url}", interval_s = 0.1, per_cell = true }}
 http.per_cell = true
 """
-SILENT_BROKER = "allow_anonymous true\nlog_type error"
 USUAL = 'state_dir = "state"\nmqtt.url = "{url}"'
-# A real BMS takes none of the gateway's processor. The simulator takes 25 ms once a minute, so it
-# rests this long after sending, while the daemon steps.
-QUIET_S = 0.03
+SILENT_BROKER = "allow_anonymous true\nlog_type error"
 
 
 class Latency(NamedTuple):
-    """From a decoded sample to its estimate being with the outputs, by the daemon's histogram."""
+    """For each sample, the time until a subscriber had its estimate: infinite if it never did."""
 
-    steps: int
-    mean_s: float
-    share_under_10_ms: float
-    # The bound of the bucket that holds the 99.9th percentile.
-    percentile_999_under_s: float
-    missed_deadlines: int
-    scrapes: int
+    from_last_byte_s: Floats
+    from_first_byte_s: Floats
+    core_share: float
+    # By the daemon's own histogram, which begins at the decoded sample.
+    share_of_steps_under_10_ms: float
+
+    def percentile_ms(self, percent: float) -> float:
+        return 1000 * float(np.percentile(self.from_last_byte_s, percent, method="higher"))
+
+    @property
+    def missed_deadlines(self) -> int:
+        """From the first byte, or a daemon that read slowly would hide it by holding the writer."""
+        return int(np.sum(self.from_first_byte_s > DEADLINE_S))
 
 
 class Footprint(NamedTuple):
@@ -59,78 +70,65 @@ class Footprint(NamedTuple):
     resident_mb: float
 
 
-def large_pack(cells: int = 1000, duration_s: float = 600.0) -> Latency:
-    """At 10 Hz, with the per-cell metrics scraped every second."""
-    with _daemon(HARD) as (daemon, link), _scraping(daemon, interval_s=1.0) as scrapes:
-        _play(link, cells, duration_s)
-        steps = daemon.metric("step_duration_seconds_count")
-        shares = {
-            bound_s: daemon.metric("step_duration_seconds_bucket", le=str(bound_s)) / steps
-            for bound_s in STEP_BUCKETS_S
-        }
-        return Latency(
-            int(steps),
-            daemon.metric("step_duration_seconds_sum") / steps,
-            shares[0.01],
-            next((bound_s for bound_s, share in shares.items() if share >= 0.999), float("inf")),
-            int(daemon.metric("deadlines_missed_total")),
-            len(scrapes),
-        )
+def latency(bus: str, cells: int, duration_s: float) -> Latency:
+    """On "serial" or "can", from a fresh start, with per-cell metrics scraped every second."""
+    # On the frames' clock, a state says which sample it is of.
+    with (
+        _daemon(HARD, bus, "--clock", "frames") as (daemon, link, broker),
+        _scraping(daemon, interval_s=1.0),
+        _subscribed(broker) as heard_s,
+    ):
+        cpu_s = _cpu_s(daemon)
+        first_s, last_s = np.array(list(_play(link, cells, duration_s))).T
+        time.sleep(2 * DEADLINE_S)
+        core_share = (_cpu_s(daemon) - cpu_s) / duration_s
+        quick = daemon.metric("step_duration_seconds_bucket", le="0.01")
+        quick_share = quick / daemon.metric("step_duration_seconds_count")
+    arrived_s = np.array([heard_s.get(number, np.inf) for number in range(len(last_s))])
+    return Latency(arrived_s - last_s, arrived_s - first_s, core_share, quick_share)
 
 
-def small_pack(cells: int = 16, duration_s: float = 60.0) -> Footprint:
-    """At 10 Hz with the default settings, scraped every 15 s. Start-up is not counted."""
-    with _daemon(USUAL) as (daemon, link), _scraping(daemon, interval_s=15.0):
-        process = Path(f"/proc/{daemon.process.pid}")
-        cpu_s, wall_s = _cpu_s(process), time.monotonic()
-        _play(link, cells, duration_s)
-        core_share = (_cpu_s(process) - cpu_s) / (time.monotonic() - wall_s)
-        pages = int((process / "statm").read_text().split()[1])
+def footprint(cells: int, duration_s: float) -> Footprint:
+    """On serial with the default settings, scraped every 15 s. Start-up is not counted."""
+    with _daemon(USUAL, "serial") as (daemon, link, _), _scraping(daemon, interval_s=15.0):
+        cpu_s, wall_s = _cpu_s(daemon), time.monotonic()
+        for _ in _play(link, cells, duration_s):
+            pass
+        core_share = (_cpu_s(daemon) - cpu_s) / (time.monotonic() - wall_s)
+        pages = int(Path(f"/proc/{daemon.process.pid}/statm").read_text().split()[1])
         return Footprint(core_share, pages * os.sysconf("SC_PAGE_SIZE") / 1e6)
 
 
-def start_up_s(cached_runs: int = 5) -> tuple[float, float]:
-    """From starting the command to an estimate on /metrics: cold, then the median when cached."""
-    times_s = []
-    with tempfile.TemporaryDirectory() as folder, Broker(Path(folder), SILENT_BROKER) as broker:
-        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
-        for _ in range(1 + cached_runs):
-            started_s = time.monotonic()
-            flags = ["--replay", DEMO_LOG, *CELL, "--mqtt", broker.url, "--state-dir", folder]
-            with Daemon(*flags, env=environment) as daemon:
-                daemon.wait_for_metric("soc_ratio")
-                times_s.append(time.monotonic() - started_s)
-                daemon.stop()
-    return times_s[0], statistics.median(times_s[1:])
-
-
-def help_s(runs: int = 11) -> float:
-    """The median time of `socd --help`."""
-    times_s = []
-    for _ in range(runs):
-        started_s = time.monotonic()
-        subprocess.run([SOCD, "--help"], check=True, capture_output=True)
-        times_s.append(time.monotonic() - started_s)
-    return statistics.median(times_s)
+def hypotheses(cells: int, duration_s: float) -> list[int]:
+    """How many the daemon has after each of the samples that it is played."""
+    estimator, counts = PackEstimator(load_profile(CELL[1]), capacity_ah=RATED_AH), []
+    for sample in _samples(cells, duration_s):
+        estimator.step(sample)
+        counts.append(len(estimator._state.live))
+    return counts
 
 
 @contextmanager
-def _daemon(settings: str) -> Iterator[tuple[Daemon, PseudoTerminal]]:
-    link = PseudoTerminal()
-    link.open()
-    with tempfile.TemporaryDirectory() as folder, Broker(Path(folder), SILENT_BROKER) as broker:
+def _daemon(settings: str, bus: str, *flags: str) -> Iterator[tuple[Daemon, Any, Broker]]:
+    with (
+        closing(SlcanAdapter() if bus == "can" else PseudoTerminal()) as link,
+        tempfile.TemporaryDirectory() as folder,
+        Broker(Path(folder), SILENT_BROKER) as broker,
+    ):
+        link.open()
         config = Path(folder, "socd.toml")
         config.write_text(settings.format(url=broker.url))
-        with Daemon("-c", config, "--serial", link.name, *CELL) as daemon:
-            wait_until(link.has_listener)
-            yield daemon, link
+        pack = (*CELL, "--capacity-ah", RATED_AH)
+        with Daemon("-c", config, f"--{bus}", link.name, *pack, *flags) as daemon:
+            # An adapter learns that it is wanted from the commands that it reads.
+            wait_until(lambda: link.receive(0) is None and link.has_listener())
+            daemon.wait_for_metric("mqtt_connected", bool)
+            yield daemon, link, broker
             daemon.stop()
-    link.close()
 
 
 @contextmanager
-def _scraping(daemon: Daemon, interval_s: float) -> Iterator[list[int]]:
-    """Yields the growing list of the statuses that /metrics has answered with."""
+def _scraping(daemon: Daemon, interval_s: float) -> Iterator[None]:
     statuses: list[int] = []
     stop = Event()
 
@@ -141,44 +139,61 @@ def _scraping(daemon: Daemon, interval_s: float) -> Iterator[list[int]]:
     scraper = Thread(target=scrape)
     scraper.start()
     try:
-        yield statuses
+        yield
+        assert scraper.is_alive() and set(statuses) <= {200}, "a scrape failed"
     finally:
         stop.set()
         scraper.join()
 
 
-def _play(link: PseudoTerminal, cells: int, duration_s: float) -> None:
-    sensors = Sensors(current_noise_a=0.01, voltage_noise_v=0.001)
-    pack = SimulatedPack(load_profile("samsung-30t"), series=cells, sensors=sensors)
-    device, pacer = LineDevice(Options()), Pacer(1.0)
-    for sample, _ in pack.samples(duration_s):
-        (line,) = device.broadcast(sample)
-        time.sleep(pacer.wait_s(sample.time_s))
-        link.send(line)
-        time.sleep(QUIET_S)
+@contextmanager
+def _subscribed(broker: Broker) -> Iterator[dict[int, float]]:
+    """Afterwards it holds when mosquitto_sub had the state of each sample, by its number."""
+    heard_s: dict[int, float] = {}
+    command = ["mosquitto_sub", "-h", "127.0.0.1", "-p", str(broker.port), "-F", "%U %p"]
+    # The status is retained, so it comes as soon as the subscription stands.
+    topics = ["-t", "socd/+/state", "-t", "socd/+/status"]
+    with tempfile.NamedTemporaryFile("r") as log:
+        with subprocess.Popen([*command, *topics], stdout=log) as subscriber:
+            try:
+                wait_until(lambda: Path(log.name).stat().st_size, "the subscription")
+                yield heard_s
+            finally:
+                subscriber.terminate()
+        for line in Path(log.name).read_text().splitlines():
+            unix_s, _, payload = line.partition(" ")
+            if payload.startswith("{"):
+                heard_s[round(json.loads(payload)["time_s"] * RATE_HZ)] = float(unix_s)
 
 
-def _cpu_s(process: Path) -> float:
-    user, system = (process / "stat").read_text().rpartition(")")[2].split()[11:13]
-    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
-
-
-@click.command(help=__doc__)
-@click.option("--large-s", default=600.0, show_default=True, help="How long 1,000 cells run.")
-@click.option("--small-s", default=60.0, show_default=True, help="How long 16 cells run.")
-def main(large_s: float, small_s: float) -> None:
-    click.echo(f"socd --help: {help_s():.2f} s")
-    click.echo("Start to first estimate: {:.1f} s cold, {:.2f} s cached".format(*start_up_s()))
-    small = small_pack(duration_s=small_s)
-    click.echo(f"16 cells: {100 * small.core_share:.2f} % of a core, {small.resident_mb:.0f} MB")
-    large = large_pack(duration_s=large_s)
-    click.echo(
-        f"1,000 cells, {large.steps} steps, {large.scrapes} scrapes: "
-        f"mean {1000 * large.mean_s:.2f} ms, {100 * large.share_under_10_ms:.2f} % under 10 ms, "
-        f"99.9th percentile under {1000 * large.percentile_999_under_s:g} ms, "
-        f"{large.missed_deadlines} missed deadlines"
+def _samples(cells: int, duration_s: float) -> Iterator[Sample]:
+    pack = SimulatedPack(
+        load_profile(CELL[1]),
+        series=cells,
+        capacity_ah=RATED_AH,
+        rate_hz=RATE_HZ,
+        initial_soc=INITIAL_SOC,
+        sensors=Sensors(current_noise_a=0.01, voltage_noise_v=0.001),
     )
+    return (sample for sample, _ in pack.samples(duration_s))
 
 
-if __name__ == "__main__":
-    main()
+def _play(link: Any, cells: int, duration_s: float) -> Iterator[tuple[float, float]]:
+    """Yields the Unix times just before each sample's first and last packet were written."""
+    device = DbcDevice(Options()) if isinstance(link, SlcanAdapter) else LineDevice(Options())
+    pacer = Pacer(1.0)
+    for sample in _samples(cells, duration_s):
+        *packets, last = device.broadcast(sample)
+        time.sleep(pacer.wait_s(sample.time_s))
+        first_s = time.time()
+        for packet in packets:
+            link.send(packet)
+        last_s = time.time()
+        link.send(last)
+        yield first_s, last_s
+
+
+def _cpu_s(daemon: Daemon) -> float:
+    stat = Path(f"/proc/{daemon.process.pid}/stat").read_text()
+    user, system = stat.rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")

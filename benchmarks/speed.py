@@ -7,13 +7,14 @@ import math
 import operator
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
 import click
 import numpy as np
 from filterpy.kalman import CubatureKalmanFilter
 
-from benchmarks import daemon_load
+from benchmarks import daemon_load, start_up
 from socd.filters.catalogue import DEFAULT_FILTER
 from socd.model.profile import CellProfile, load_profile
 from socd.model.tables import Floats
@@ -29,6 +30,7 @@ SPIKE_SHARE, SPIKE_V = 0.02, 0.1
 SERIES_OHM, PAIR_OHMS, PAIR_S = 0.012, np.array([0.004, 0.008]), np.array([2.0, 60.0])
 # A cell may cost this much more in the larger pack, and the cost still count as linear.
 LINEAR = 1.25
+BUSES = {"serial": "serial", "can": "CAN"}
 HOLDS = {"at least": operator.ge, "at most": operator.le, "under": operator.lt}
 
 Log = tuple[Floats, Floats, Floats]
@@ -47,7 +49,7 @@ class Row(NamedTuple):
     def __str__(self) -> str:
         bar = f"{self.relation} {self.bar:g}" if self.relation else ""
         verdict = "MISSED" if self.missed else "holds" if bar else ""
-        return f"{self.measure:<56}{self.value:>9.5g}  {bar:<15}{verdict}".rstrip()
+        return f"{self.measure:<64}{self.value:>9.5g}  {bar:<15}{verdict}".rstrip()
 
 
 def drive(profile: CellProfile, cells: int) -> Log:
@@ -121,34 +123,76 @@ def filter_rows(rounds: int) -> Iterator[Row]:
     yield Row("srckf, 1,000 cells: us a cell-step", srckf)
     for cells, cost in (("1 cell", one), ("100 cells", hundred), ("1,000 cells", thousand)):
         yield Row(f"{DEFAULT_FILTER}, {cells}: us a cell-step", cost)
-    yield Row("Cell-steps a second, times filterpy's", filterpy / thousand, "at least", 100)
+    yield Row("Cell-steps a second, times filterpy's", filterpy / thousand, "at least", 300)
     yield Row("Cost of GMMEE over SRCKF", thousand / srckf, "at most", 2)
     yield Row("Cost of a cell among 1,000 over one among 100", thousand / hundred, "under", LINEAR)
 
 
-def daemon_rows(large_s: float, small_s: float) -> Iterator[Row]:
-    yield Row("socd --help: s", daemon_load.help_s(), "under", 0.3)
-    cold_s, cached_s = daemon_load.start_up_s()
-    yield Row("Start to first estimate, cold: s", cold_s, "under", 30)
-    yield Row("Start to first estimate, cached: s", cached_s, "under", 2)
-    small = daemon_load.small_pack(duration_s=small_s)
-    yield Row("16 cells at 10 Hz: % of a core", 100 * small.core_share, "under", 2)
-    yield Row("16 cells at 10 Hz: MB resident", small.resident_mb, "under", 200)
-    large, name = daemon_load.large_pack(duration_s=large_s), f"1,000 cells for {large_s:g} s"
-    yield Row(f"{name}: mean ms a step", 1000 * large.mean_s)
-    yield Row(f"{name}: % of steps under 10 ms", 100 * large.share_under_10_ms, "at least", 99.9)
-    yield Row(f"{name}: missed deadlines", large.missed_deadlines, "at most", 0)
+def start_rows() -> Iterator[Row]:
+    yield Row("socd --help: s", start_up.help_s(), "under", 0.3)
+    starts = start_up.starts()
+    yield Row("Start to first estimate, cold: s", starts.cold_s, "under", 30)
+    yield Row("socd compile, every filter: s", starts.compile_s)
+    yield Row("The first start after it: s", starts.first_after_compile_s, "under", 2)
+    yield Row("Later starts: s", starts.cached_s, "under", 2)
+
+
+def footprint_rows(duration_s: float) -> Iterator[Row]:
+    small = daemon_load.footprint(16, duration_s)
+    yield Row("16 cells at 10 Hz: % of a core", 100 * small.core_share, "under", 1)
+    yield Row("16 cells at 10 Hz: MB resident", small.resident_mb, "under", 110)
+
+
+def latency_rows(duration_s: float) -> Iterator[Row]:
+    small, name = daemon_load.latency("serial", 16, duration_s), "16 cells, last byte to subscriber"
+    counts = daemon_load.hypotheses(16, duration_s)
+    yield Row(f"{name}: samples", len(small.from_last_byte_s))
+    yield Row(f"{name}: most hypotheses", max(counts))
+    yield Row(f"{name}: median hypotheses", float(np.median(counts)))
+    yield Row(f"{name}: median ms", small.percentile_ms(50))
+    yield Row(f"{name}: p99.9 ms", small.percentile_ms(99.9), "under", 10)
+    yield Row(f"{name}: longest ms", small.percentile_ms(100))
+
+
+def large_rows(duration_s: float) -> Iterator[Row]:
+    """Both at once, each with a daemon, a broker and a simulator of its own."""
+    with ProcessPoolExecutor(2) as pool:
+        runs = [pool.submit(daemon_load.latency, bus, 1000, duration_s) for bus in BUSES]
+    for bus, run in zip(BUSES.values(), runs, strict=True):
+        large, name = run.result(), f"1,000 cells over {bus}"
+        waits_ms, quick = 1000 * large.from_first_byte_s, 100 * large.share_of_steps_under_10_ms
+        yield Row(f"{name}: samples", len(waits_ms))
+        yield Row(f"{name}: % of a core", 100 * large.core_share)
+        yield Row(f"{name}: first byte to subscriber, median ms", np.median(waits_ms))
+        yield Row(f"{name}: first byte to subscriber, longest ms", waits_ms.max())
+        yield Row(f"{name}: missed deadlines", large.missed_deadlines, "at most", 0)
+        yield Row(f"{name}: % of steps under 10 ms", quick, "at least", 99.9)
+
+
+# Each is given the share of its full length that it is to run for.
+PARTS: dict[str, Callable[[float], Iterator[Row]]] = {
+    "filter": lambda share: filter_rows(math.ceil(9 * share)),
+    "start": lambda _: start_rows(),
+    "footprint": lambda share: footprint_rows(60 * share),
+    "latency": lambda share: latency_rows(300 * share),
+    "large": lambda share: large_rows(300 * share),
+}
 
 
 @click.command(help=__doc__)
-@click.option("--rounds", type=click.IntRange(1), default=9, show_default=True)
-@click.option("--daemon/--no-daemon", default=True, help="The daemon's rows take twelve minutes.")
-@click.option("--large-s", default=600.0, show_default=True, help="How long 1,000 cells run.")
-@click.option("--small-s", default=60.0, show_default=True, help="How long 16 cells run.")
-def main(rounds: int, daemon: bool, large_s: float, small_s: float) -> None:
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+@click.option(
+    "--length",
+    type=click.FloatRange(0, min_open=True),
+    default=1.0,
+    help="Run for this share of the usual 13 minutes: 0.1 for a quick look, 10 for a soak.",
+)
+def main(parts: tuple[str, ...], length: float) -> None:
+    # A daemon that had to compile would keep the compiler's memory.
+    PackEstimator(load_profile("samsung-30t"))
     missed = 0
-    for rows in (filter_rows(rounds), daemon_rows(large_s, small_s) if daemon else ()):
-        for row in rows:
+    for part in parts or PARTS:
+        for row in PARTS[part](length):
             click.echo(row)
             missed += row.missed
     if missed:
