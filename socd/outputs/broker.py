@@ -1,6 +1,7 @@
 """Reach an MQTT broker: its address, the login, and one connection at a time."""
 
 import os
+import select
 import socket
 import ssl
 import time
@@ -11,6 +12,7 @@ import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
+from socd.outputs.bell import Bell
 from socd.outputs.credentials import OUTPUT, Names, read_password, tls_context
 from socd.outputs.settings import MqttSettings
 from socd_drivers.errors import InputError, LinkError
@@ -39,9 +41,9 @@ class Connection:
         self.client.connect(host, port, KEEPALIVE_S)
         self._wait_for(lambda: self._verdict is not None, timeout_s)
 
-    def serve(self, timeout_s: float) -> None:
-        """Handle traffic, for at most `timeout_s`."""
-        if self.client.loop(timeout_s) == mqtt.MQTT_ERR_SUCCESS:
+    def serve(self, timeout_s: float, bell: Bell | None = None) -> None:
+        """Handle traffic, for at most `timeout_s` or until the bell rings."""
+        if self._exchange(timeout_s, bell):
             return
         if self._verdict is None:
             raise LinkError("it hung up before the login; check the port, and mqtt:// or mqtts://")
@@ -64,9 +66,28 @@ class Connection:
         """Close without a goodbye, which makes the broker send the will."""
         if (link := self.client.socket()) is not None:
             link.close()
-        # The callbacks form a cycle, which would keep paho's wake-up sockets open.
+        # The callbacks form a cycle.
         self.client.on_connect = self.client.on_unsubscribe = self.client.on_message = None
         self.client.on_publish = None
+
+    def _exchange(self, timeout_s: float, bell: Bell | None) -> bool:
+        """paho's `loop`, with the bell. False if the connection has ended."""
+        client, link = self.client, self.client.socket()
+        if not isinstance(link, socket.socket) or link.fileno() < 0:
+            return False
+        is_buffered = isinstance(link, ssl.SSLSocket) and link.pending() > 0
+        watched: list[socket.socket | Bell] = [link, bell] if bell else [link]
+        readable, writable, _ = select.select(
+            watched, [link] if client.want_write() else [], [], 0 if is_buffered else timeout_s
+        )
+        if bell and bell in readable:
+            bell.clear()
+        if is_buffered or link in readable:
+            # Mosquitto holds an answer back until its last is acknowledged, which can take 40 ms.
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+            if client.loop_read():
+                return False
+        return not ((writable and client.loop_write()) or client.loop_misc())
 
     def _wait_for(self, condition: Callable[[], bool], timeout_s: float | None = None) -> None:
         timeout_s = timeout_s or ANSWER_TIMEOUT_S

@@ -20,7 +20,9 @@ def figures(status: PackStatus, estimate: Estimate) -> dict[str, Any]:
     values["energy_in_wh"], values["energy_out_wh"] = status.energy_in_wh, status.energy_out_wh
     values["lowest_cell"] = values["highest_cell"] = None
     values["lowest_cell_v"], values["highest_cell_v"] = status.extremes_v or (None, None)
-    if not np.isnan(cells_v).all():
-        for name, cell in (("lowest", np.nanargmin(cells_v)), ("highest", np.nanargmax(cells_v))):
+    read = np.flatnonzero(~np.isnan(cells_v))
+    if len(read):
+        lowest, highest = read[cells_v[read].argmin()], read[cells_v[read].argmax()]
+        for name, cell in (("lowest", lowest), ("highest", highest)):
             values[f"{name}_cell"], values[f"{name}_cell_v"] = int(cell) + 1, float(cells_v[cell])
     return values

@@ -10,6 +10,7 @@ from threading import Event, Thread
 from typing import Self
 
 from socd.outputs import home_assistant
+from socd.outputs.bell import Bell
 from socd.outputs.broker import BrokerLink
 from socd.outputs.messages import OFFLINE, Topics, check_prefix
 from socd.outputs.mqtt_session import Session
@@ -35,13 +36,14 @@ class MqttPublisher:
         link = BrokerLink(settings)
         self.address = link.address
         self._stop = Event()
+        self._bells = {pack.name: Bell() for pack in board.packs()}
         self._threads = [
             Thread(
-                target=_PackPublisher(settings, link, board, pack.name, self._stop).run,
-                name=f"mqtt-{pack.name}",
+                target=_PackPublisher(settings, link, board, pack, bell, self._stop).run,
+                name=f"mqtt-{pack}",
                 daemon=True,
             )
-            for pack in board.packs()
+            for pack, bell in self._bells.items()
         ]
 
     def start(self) -> Self:
@@ -53,6 +55,8 @@ class MqttPublisher:
     def stop(self) -> None:
         """Send the last estimate and `offline`, if the broker answers within STOP_TIMEOUT_S."""
         self._stop.set()
+        for bell in self._bells.values():
+            bell.ring()
         deadline_s = time.monotonic() + STOP_TIMEOUT_S
         for thread in self._threads:
             if thread.is_alive():
@@ -68,10 +72,17 @@ class _PackPublisher:
     """Keeps one pack connected."""
 
     def __init__(
-        self, settings: MqttSettings, link: BrokerLink, board: StatusBoard, pack: str, stop: Event
+        self,
+        settings: MqttSettings,
+        link: BrokerLink,
+        board: StatusBoard,
+        pack: str,
+        bell: Bell,
+        stop: Event,
     ) -> None:
         self._settings, self._link, self._board, self._pack = settings, link, board, pack
-        self._stop = stop
+        self._bell, self._stop = bell, stop
+        board.bells[pack] = bell
         self._topics = Topics.of(settings.topic_prefix, pack)
         self._retry_s = FIRST_RETRY_S
         self._said: set[str] = set()
@@ -105,7 +116,9 @@ class _PackPublisher:
         self._board.broker_problems[self._pack] = None
         self._say(logging.INFO, "is connected")
         try:
-            session = Session(self._settings, connection, self._board, self._pack, self._topics)
+            session = Session(
+                self._settings, connection, self._board, self._pack, self._topics, self._bell
+            )
             while not self._stop.is_set():
                 session.advance()
                 self._note_refusal()

@@ -12,6 +12,7 @@ from collections import defaultdict
 from paho.mqtt.client import MQTTMessage
 
 from socd.outputs import health, home_assistant, venus
+from socd.outputs.bell import Bell
 from socd.outputs.broker import Connection
 from socd.outputs.messages import OFFLINE, ONLINE, Topics, cells_message, state_message, to_json
 from socd.outputs.mqtt_outbox import Outbox
@@ -22,8 +23,8 @@ from socd.pack.estimate import Estimate
 # `online` is said again this often, and a broker that can forgets it after three times as long.
 RENEWAL_S = 30.0
 _HEALTH_S = 1.0
-_SHORTEST_WAIT_S = 0.05
-_LONGEST_WAIT_S = 0.25
+# A state may miss its beat by half an interval, up to this, so as to leave when its sample comes.
+_MOST_SLACK_S = 0.5
 
 
 class Session:
@@ -36,14 +37,16 @@ class Session:
         board: StatusBoard,
         pack: str,
         topics: Topics,
+        bell: Bell,
     ) -> None:
         self._settings, self._connection, self._board = settings, connection, board
-        self._pack, self._topics = pack, topics
+        self._pack, self._topics, self._bell = pack, topics, bell
         self._outbox = Outbox(connection)
         self._sent: Estimate | None = None
         self._source: str | None = None
         self._health: object = None
         self._due_s: defaultdict[str, float] = defaultdict(float)
+        self._slack_s = min(settings.interval_s / 2, _MOST_SLACK_S)
         # Readers of these take silence for death, so a value is repeated while it is fresh.
         self._repeats_s: dict[str, float] = {}
         if settings.venus:
@@ -61,13 +64,12 @@ class Session:
         if self._is_due("discovery", math.inf):
             self._announce()
         self._report_availability()
-        self._repeat()
-        if time.monotonic() >= self._due_s["state"]:
+        if self._state_wait_s() <= 0:
             self._publish_latest()
+        self._repeat()
         if self._is_due("health", _HEALTH_S):
             self._report_health()
-        wait_s = self._due_s["state"] - time.monotonic()
-        self._connection.serve(min(wait_s, _LONGEST_WAIT_S) if wait_s > 0 else _SHORTEST_WAIT_S)
+        self._wait()
 
     def finish(self) -> None:
         """Say goodbye. The broker sends no will after a clean disconnection."""
@@ -83,6 +85,23 @@ class Session:
             return False
         self._due_s[what] = now_s + again_s
         return True
+
+    def _wait(self) -> None:
+        """Until a new estimate is wanted and there, or a timer is due. Health is, each second."""
+        is_online = self._source == ONLINE
+        self._bell.from_s = self._due_s["state"] - self._slack_s if is_online else 0.0
+        timers = ("health", "discovery", *(self._repeats_s if is_online else ()))
+        wait_s = min(self._due_s[timer] for timer in timers) - time.monotonic()
+        self._connection.serve(max(min(wait_s, self._state_wait_s()), 0), self._bell)
+
+    def _state_wait_s(self) -> float:
+        """An estimate from near the beat goes at once. An older one gives way to any such."""
+        status, now_s, due_s = self._board.pack(self._pack), time.monotonic(), self._due_s["state"]
+        estimate = status.fresh_estimate(now_s)
+        if estimate is None or estimate is self._sent:
+            return math.inf
+        is_near = status.estimated_at_s >= due_s - self._slack_s
+        return 0.0 if is_near else due_s + self._slack_s - now_s
 
     def _fresh(self) -> Estimate | None:
         return self._board.pack(self._pack).fresh_estimate(time.monotonic())
@@ -130,9 +149,9 @@ class Session:
         self._outbox.send(self._topics["state"], to_json(state))
         if wants_cells(self._settings.per_cell, len(estimate.cells.soc)):
             self._outbox.send(self._topics["cells"], to_json(cells_message(status, estimate)))
-        # Keep the beat after a small delay, and start a new one after a pause.
-        interval_s, due_s = self._settings.interval_s, self._due_s["state"]
-        self._due_s["state"] = (due_s if now_s < due_s + interval_s else now_s) + interval_s
+        # The beat follows a source that is later than it, and never one that is earlier.
+        beat_s = max(self._due_s["state"], status.estimated_at_s, now_s - self._slack_s)
+        self._due_s["state"] = beat_s + self._settings.interval_s
 
     def _repeat(self) -> None:
         for leaf, interval_s in self._repeats_s.items():

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, get_args
 
+from socd.outputs.bell import Bell
 from socd.outputs.page.history import History
 from socd.pack.estimate import Curve, Estimate
 
@@ -127,12 +128,16 @@ class StatusBoard:
         self.broker_problems: dict[str, str | None] = {}
         # Likewise, what the broker does not let the pack publish.
         self.publish_refusals: dict[str, str | None] = {}
+        # Likewise, what to ring when the pack has a new estimate.
+        self.bells: dict[str, Bell] = {}
         # Those of the whole daemon, by kind.
         self.problems: dict[str, str] = {}
 
     def post(self, status: PackStatus) -> None:
         """Replace a pack's status."""
-        self._packs[status.name] = status
+        before, self._packs[status.name] = self._packs[status.name], status
+        if before.estimate is not status.estimate and (bell := self.bells.get(status.name)):
+            bell.ring_if_wanted()
 
     def pack(self, name: str) -> PackStatus:
         """The latest status of one pack."""
