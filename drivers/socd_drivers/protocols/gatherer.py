@@ -84,7 +84,11 @@ class Gatherer:
 
     def cells(self, first: int, voltages_v: Iterable[float]) -> None:
         for index, voltage_v in enumerate(voltages_v, first):
-            self.cell(index, voltage_v)
+            # All but the first sound reading need no more than this.
+            if self._cells and voltage_v > 0 and 0 <= index < MAX_CELLS:
+                self._cells[index] = voltage_v
+            else:
+                self.cell(index, voltage_v)
 
     def extremes(self, one_v: float, other_v: float) -> None:
         """The lowest and the highest cell, in either order."""

@@ -25,6 +25,18 @@ def _number(text: str) -> float:
     return value if math.isfinite(value) else math.nan
 
 
+def _numbers(texts: list[str]) -> tuple[list[float], bool]:
+    """With NaN for each that is empty or no number, and whether there was one of the latter."""
+    try:
+        values = list(map(float, texts))
+        if math.isfinite(sum(values)):
+            return values, False
+    except ValueError:
+        pass
+    values = list(map(_number, texts))
+    return values, any(text and math.isnan(v) for text, v in zip(texts, values, strict=True))
+
+
 class LineDecoder(Decoder[bytes]):
     def __init__(self, options: Options) -> None:
         super().__init__(options)
@@ -67,7 +79,7 @@ class LineDecoder(Decoder[bytes]):
     def _fields(self, fields: dict[str, str]) -> None:
         """A reading that is not a number is left out, and the others are kept."""
         cells = fields.pop("voltage_v").split(",") if "voltage_v" in fields else []
-        cells_v = [_number(text) for text in cells]
+        cells_v, has_bad_cell = _numbers(cells)
         parsed = {key: _number(text) for key, text in fields.items()}
         numbers = {key: value for key, value in parsed.items() if not math.isnan(value)}
         first_cell = parsed.get("first_cell", 1.0)
@@ -75,7 +87,7 @@ class LineDecoder(Decoder[bytes]):
         readings.device_time_s = numbers.get("time_s")
         if (
             len(numbers) < len(parsed)
-            or any(text and math.isnan(v) for text, v in zip(cells, cells_v, strict=True))
+            or has_bad_cell
             or (readings.on_device_clock and "time_s" not in numbers)
             or not (first_cell.is_integer() and first_cell >= 1)
         ):

@@ -2,11 +2,11 @@
 
 import errno
 import io
+import os
 import select
 import termios
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import serial
 
@@ -40,6 +40,13 @@ def read_available(port: serial.Serial, timeout_s: float | None) -> bytes:
     except io.UnsupportedOperation:
         if not port.in_waiting and timeout_s != 0:
             time.sleep(_POLL_S)
+    if type(port) is serial.Serial:
+        # pyserial would wait on it once more. It is left to explain a read that fails.
+        try:
+            if data := os.read(port.fileno(), _READ_SIZE):
+                return data
+        except OSError:
+            pass
     return port.read(_READ_SIZE)
 
 
@@ -64,25 +71,27 @@ class SerialLink(Link[bytes]):
         return port
 
     def open(self) -> None:
-        with self._failing():
+        try:
             self._port = self._build()
             self._port.open()
+        except _FAILURES as error:
+            raise self._failure(error) from error
 
     def receive(self, timeout_s: float) -> bytes | None:
-        with self._failing():
+        try:
             return read_available(self._port, timeout_s) or None
+        except _FAILURES as error:
+            raise self._failure(error) from error
 
     def send(self, packet: bytes) -> None:
-        with self._failing():
+        try:
             self._port.write(packet)
+        except _FAILURES as error:
+            raise self._failure(error) from error
 
     def close(self) -> None:
         with suppress(*_FAILURES):
             self._port.close()
 
-    @contextmanager
-    def _failing(self) -> Iterator[None]:
-        try:
-            yield
-        except _FAILURES as error:
-            raise LinkError(f"{self.name}: {explain(error)}") from error
+    def _failure(self, error: Exception) -> LinkError:
+        return LinkError(f"{self.name}: {explain(error)}")

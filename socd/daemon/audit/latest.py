@@ -9,6 +9,7 @@ from socd.model.tables import Floats
 from socd_drivers.sample import MAX_CELLS, Sample
 
 _STEADY_READINGS = 5
+_MOST_UNREAD = 10
 _SCALARS = ("current_a", "pack_voltage_v", "bms_capacity_ah", "lowest_cell_v", "highest_cell_v")
 
 
@@ -34,6 +35,8 @@ class Latest:
         self._cells_v = np.full(MAX_CELLS, np.nan)
         self._cells_at_s = np.full(MAX_CELLS, -np.inf)
         self._streaks = np.zeros(MAX_CELLS, int)
+        # Taken in together, since NumPy's first calls after a sleep cost many times the next.
+        self._unread: list[tuple[float, Sample]] = []
 
     def note(self, sample: Sample) -> None:
         if sample.time_s > self._time_s:
@@ -42,13 +45,10 @@ class Latest:
         for key in _SCALARS:
             if (value := getattr(sample, key)) is not None and math.isfinite(value):
                 self._scalars[key] = value, self.now_s
-        if len(sample.cell_voltages_v) and 0 <= (first := sample.first_cell) < MAX_CELLS:
-            volts = np.asarray(sample.cell_voltages_v, float)[: MAX_CELLS - first]
-            cells, read = slice(first, first + len(volts)), np.isfinite(volts)
-            np.copyto(self._cells_v[cells], volts, where=read)
-            self._streaks[cells] *= self.now_s - self._cells_at_s[cells] <= self.patience_s
-            self._streaks[cells] += read
-            self._cells_at_s[cells][read] = self.now_s
+        if len(sample.cell_voltages_v) and 0 <= sample.first_cell < MAX_CELLS:
+            self._unread.append((self.now_s, sample))
+            if len(self._unread) > _MOST_UNREAD:
+                self._read_cells()
             if self.cells_since_s is None:
                 self.cells_since_s = self.now_s
 
@@ -58,6 +58,7 @@ class Latest:
 
     def cells_v(self) -> Floats:
         """Of every cell that a pack can have, with NaN for none."""
+        self._read_cells()
         return np.where(self.now_s - self._cells_at_s <= self.patience_s, self._cells_v, np.nan)
 
     def steady_cells(self, low_v: float, high_v: float) -> int:
@@ -70,3 +71,14 @@ class Latest:
         """The lowest and highest cell, from a source that sends only those."""
         lowest_v, highest_v = self.get("lowest_cell_v"), self.get("highest_cell_v")
         return None if lowest_v is None or highest_v is None else (lowest_v, highest_v)
+
+    def _read_cells(self) -> None:
+        for at_s, sample in self._unread:
+            first = sample.first_cell
+            volts = np.asarray(sample.cell_voltages_v, float)[: MAX_CELLS - first]
+            cells, read = slice(first, first + len(volts)), np.isfinite(volts)
+            np.copyto(self._cells_v[cells], volts, where=read)
+            self._streaks[cells] *= at_s - self._cells_at_s[cells] <= self.patience_s
+            self._streaks[cells] += read
+            self._cells_at_s[cells][read] = at_s
+        self._unread.clear()

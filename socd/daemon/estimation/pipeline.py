@@ -45,6 +45,7 @@ class Pipeline:
         self._curve_due_s = 0.0
         self._step_times = StepTimes()
         self._missed_deadlines = 0
+        self._rejected = _NONE_REJECTED
 
     def step(self, feed: Feed, sample: Sample, arrived_s: float) -> None:
         """A step's time runs from the sample's arrival, so it includes waiting for the loop."""
@@ -76,11 +77,11 @@ class Pipeline:
             self._curve, self._curve_due_s = estimator.learned_curve(), now_s + _CURVE_S
         if self.gauge.keeper.is_due(now_s):
             self._save()
-        self._health_log.review(self._post(), now_s)
+        self._health_log.review(self._post_with_counts(), now_s)
 
     def finish(self, now_s: float) -> None:
         self._save()
-        self._health_log.summarise(self._post(), now_s)
+        self._health_log.summarise(self._post_with_counts(), now_s)
 
     def require_estimate(self) -> None:
         """A replay that ends without one has not done its job."""
@@ -94,6 +95,10 @@ class Pipeline:
         if self._estimate:
             self.gauge.keeper.save(self.gauge.estimator, self._estimated_at_s)
 
+    def _post_with_counts(self) -> PackStatus:
+        self._rejected = _NONE_REJECTED | dict(self.gauge.estimator.rejected)
+        return self._post()
+
     def _post(self) -> PackStatus:
         keeper, auditor = self.gauge.keeper, self.gauge.auditor
         status = PackStatus(
@@ -102,7 +107,7 @@ class Pipeline:
             self._estimated_at_s,
             self._stale_after_s,
             tuple([feed.status() for feed in self.feeds]),
-            _NONE_REJECTED | dict(self.gauge.estimator.rejected),
+            self._rejected,
             self._step_times,
             self._missed_deadlines,
             keeper.saver.status if keeper.saver else None,
