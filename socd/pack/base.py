@@ -65,7 +65,8 @@ class Estimator(ABC):
         self._series, self._rated_ah = series, capacity_ah or profile.capacity_ah
         self._model = build_model(profile)
         self._work = np.zeros(1, columns.WORK)
-        self._work["capacity_ah"], self._work["max_gap_s"] = self._rated_ah, math.inf
+        self._work["capacity_ah"] = self._rated_ah
+        self._work["max_gap_s"] = self._max_gap_s = math.inf
         self._work["series_given"], self._work["uncounted_s"] = series is not None, math.inf
 
     @property
@@ -84,11 +85,13 @@ class Estimator(ABC):
     @property
     def max_gap_s(self) -> float:
         """Over a longer gap between currents no charge is counted, and the doubt grows."""
-        return float(self._work["max_gap_s"][0])
+        return self._max_gap_s
 
     @max_gap_s.setter
     def max_gap_s(self, seconds: float) -> None:
-        self._work["max_gap_s"] = seconds
+        # The daemon sets it for every sample.
+        if seconds != self._max_gap_s:
+            self._work["max_gap_s"] = self._max_gap_s = float(seconds)
 
     def step(self, sample: Sample) -> Estimate | None:
         """Take one sample. Only one with a good current gives an estimate, once there is one."""
@@ -122,7 +125,8 @@ class Estimator(ABC):
         voltages = voltages[:, None] if voltages.ndim == 1 else voltages
         if voltages.ndim != 2 or len(voltages) != len(rows):
             raise InputError("cell_voltages_v needs one row for each time")
-        results, _ = self._advance(rows, self._make_room(voltages, 0), 0)
+        voltages = np.require(self._make_room(voltages, 0), requirements=("C", "W"))
+        results, _ = self._advance(rows, voltages, 0)
         return dict(zip(RESULTS, results.T, strict=True))
 
     @abstractmethod
@@ -174,8 +178,8 @@ class Estimator(ABC):
                 self._add_cells(last - len(cells))
             room = max(len(self._cells) - first_cell, 0) if first_cell >= 0 else 0
             self._work["rejected"][0, columns.UNKNOWN_CELL] += np.sum(~np.isnan(voltages[:, room:]))
-            voltages = voltages[:, :room]
-        return np.require(voltages, requirements=("C", "W"))
+            return voltages[:, :room].copy()
+        return voltages
 
     def _advance(self, rows: Floats, voltages: Floats, first_cell: int) -> tuple[Floats, Floats]:
         results = np.empty((len(rows), len(RESULTS)))
@@ -196,7 +200,7 @@ class Estimator(ABC):
         figures["advice"] = (None, *ADVICE)[int(figures["advice"])]
         count = self.cell_count
         by_cell: dict[str, Any] = dict(zip(CELL_RESULTS, cells[:, :count], strict=True))
-        by_cell["suspect"] = by_cell["suspect"] > 0
+        by_cell["suspect"] = by_cell["suspect"].astype(bool)
         return Estimate(
             time_s=float(time_s),
             current_a=float(current_a),
