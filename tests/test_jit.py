@@ -243,9 +243,10 @@ def test_socd_compile_leaves_nothing_for_any_filter_to_compile(socd):
     folder = socd("compile").stdout.split()[-1]
     assert folder == str(cache.folder())
     script = (
-        "import sys, socd, socd_drivers; from socd.filters.catalogue import FILTERS\n"
-        "for name in FILTERS:\n"
-        "    pack = socd.PackEstimator(socd.load_profile('lfp'), capacity_ah=9, filter=name)\n"
+        "import sys, socd, socd_drivers; from socd.filters.catalogue import DESIGNS\n"
+        "from socd.pack.choice import new_estimator\n"
+        "for name in DESIGNS:\n"
+        "    pack = new_estimator(socd.load_profile('lfp'), capacity_ah=9, filter=name)\n"
         "    pack.step(socd_drivers.Sample(0, -1, [3.3] * 4))\n"
         "    pack.restore(pack.snapshot(), 5)\n"
         "    pack.step(socd_drivers.Sample(1, -1, pack_voltage_v=13.2))\n"

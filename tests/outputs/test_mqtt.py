@@ -1,4 +1,5 @@
 import logging
+import select
 import subprocess
 import sys
 import time
@@ -9,6 +10,7 @@ import pytest
 
 from socd.outputs import broker as broker_module
 from socd.outputs import health, mqtt_session
+from socd.outputs.bell import Bell
 from socd.outputs.mqtt import MqttPublisher
 from socd.outputs.settings import MqttSettings
 from socd.outputs.status import StatusBoard
@@ -68,6 +70,32 @@ def test_cells_are_optional(broker, heard, cell_count, per_cell, sent):
         heard.wait_for(STATE)
     heard.wait_for_latest(STATUS, "offline")
     assert len(heard.on(CELLS)) == sent
+
+
+def test_only_a_new_estimate_that_is_wanted_rings_the_bell():
+    board, bell = board_of(make_status()), Bell()
+    board.bells["shed"] = bell
+
+    def rings(status):
+        bell.clear()
+        board.post(status)
+        return bool(select.select([bell], [], [], 0)[0])
+
+    status = make_status()
+    assert not rings(status)
+    bell.from_s = 0.0
+    assert not rings(status)
+    assert rings(make_status())
+
+
+def test_states_keep_to_the_interval_on_average_and_the_last_is_not_held_back(broker, heard):
+    board, started_s = board_of(make_status()), time.monotonic()
+    with publisher(broker, board, interval_s=0.2):
+        for time_s in range(100):
+            post(board, time_s)
+            time.sleep(0.01)
+        heard.wait_for(STATE, lambda message: message.json["time_s"] == 99)
+        assert len(times(heard)) <= 2 + (time.monotonic() - started_s) / 0.2
 
 
 def test_nothing_is_published_before_an_estimate_or_once_it_is_stale(broker, heard):

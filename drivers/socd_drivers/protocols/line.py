@@ -80,21 +80,21 @@ class LineDecoder(Decoder[bytes]):
         """A reading that is not a number is left out, and the others are kept."""
         cells = fields.pop("voltage_v").split(",") if "voltage_v" in fields else []
         cells_v, has_bad_cell = _numbers(cells)
-        parsed = {key: _number(text) for key, text in fields.items()}
-        numbers = {key: value for key, value in parsed.items() if not math.isnan(value)}
-        first_cell = parsed.get("first_cell", 1.0)
+        values, has_bad_value = _numbers(list(fields.values()))
+        numbers = dict(zip(fields, values, strict=True))
+        first_cell = numbers.get("first_cell", 1.0)
+        is_placed = first_cell >= 1 and first_cell.is_integer()
+        has_bad_value |= "" in fields.values()
+        if has_bad_value:
+            numbers = {key: value for key, value in numbers.items() if not math.isnan(value)}
         readings = self.readings
         readings.device_time_s = numbers.get("time_s")
-        if (
-            len(numbers) < len(parsed)
-            or has_bad_cell
-            or (readings.on_device_clock and "time_s" not in numbers)
-            or not (first_cell.is_integer() and first_cell >= 1)
-        ):
+        lacks_time = readings.on_device_clock and "time_s" not in numbers
+        if has_bad_value or has_bad_cell or lacks_time or not is_placed:
             self.rejected["malformed"] += 1
         if "current_a" in numbers:
             readings.current(numbers["current_a"])
-        if first_cell.is_integer() and first_cell >= 1:
+        if is_placed:
             readings.cells(int(first_cell) - 1, cells_v)
         readings.pack_voltage(numbers.get("pack_voltage_v", 0))
         if "temperature_c" in numbers:

@@ -17,8 +17,8 @@ def is_reading(value_c: float) -> bool:
 def mean_temperature_c(values_c: Iterable[float]) -> float | None:
     """The mean of the probes that agree with the one nearest room temperature."""
     readings_c = list(filter(is_reading, values_c))
-    if not readings_c:
-        return None
+    if len(readings_c) < 2:
+        return float(readings_c[0]) if readings_c else None
     likeliest_c = min(readings_c, key=lambda value_c: abs(value_c - _ROOM_C))
     agreeing_c = [c for c in readings_c if abs(c - likeliest_c) <= _WIDEST_SPREAD_C]
     return sum(agreeing_c) / len(agreeing_c)

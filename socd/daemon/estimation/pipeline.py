@@ -17,6 +17,7 @@ from socd_drivers.sample import Sample
 # No output looks more often than this.
 _FAST_REPLAY_POST_S = 0.01
 _CURVE_S = 10.0
+_REVIEW_S = 1.0
 _NONE_REJECTED = dict.fromkeys(REJECT_REASONS, 0)
 
 # Takes the sample's time, the SOC and its deviation. It must not block.
@@ -42,7 +43,7 @@ class Pipeline:
         self._estimate: Estimate | None = None
         self._estimated_at_s = self._stale_after_s = self._stepped_at_s = self._posted_at_s = 0.0
         self._curve: Curve | None = None
-        self._curve_due_s = 0.0
+        self._curve_due_s = self._review_due_s = self._ticked_at_s = 0.0
         self._step_times = StepTimes()
         self._missed_deadlines = 0
         self._rejected = _NONE_REJECTED
@@ -77,7 +78,13 @@ class Pipeline:
             self._curve, self._curve_due_s = estimator.learned_curve(), now_s + _CURVE_S
         if self.gauge.keeper.is_due(now_s):
             self._save()
-        self._health_log.review(self._post_with_counts(), now_s)
+        # While all is well, each step posts, and the counts and the log can wait.
+        is_flowing = self._posted_at_s > self._ticked_at_s
+        self._ticked_at_s = now_s
+        is_well = is_flowing and not any(feed.source.problem for feed in self.feeds)
+        if not is_well or now_s >= self._review_due_s:
+            self._review_due_s = now_s + _REVIEW_S * is_well
+            self._health_log.review(self._post_with_counts(), now_s)
 
     def finish(self, now_s: float) -> None:
         self._save()
