@@ -1,1 +1,1 @@
-"""The compiled filter step."""
+"""The compiled filters: the `bank`, each `cell`, the `gate` before them, and the `paper`'s own."""

@@ -30,7 +30,6 @@ class Criterion(IntEnum):
 class Design(NamedTuple):
     """One filter. `tunable` names the kernel's free fields."""
 
-    description: str
     points: Points
     criterion: Criterion
     square_root: bool = False
@@ -40,22 +39,23 @@ class Design(NamedTuple):
 _ALL = ("alpha1", "alpha2", "beta1", "beta2")
 _CUBATURE, _SQUARES, _ENTROPY = Points.CUBATURE, Criterion.SQUARES, Criterion.ENTROPY
 
+# MCC is maximum correntropy and MEE minimum error entropy; G is generalised, and M a mixture.
 _LEARNING = {
-    "counting": Design("charge counting", Points.TANGENT, Criterion.NOTHING, True),
-    "ekf": Design("extended Kalman filter", Points.TANGENT, _SQUARES),
-    "ukf": Design("unscented Kalman filter", Points.UNSCENTED, _SQUARES),
-    "ckf": Design("cubature Kalman filter", _CUBATURE, _SQUARES),
-    "srckf": Design("square-root CKF", _CUBATURE, _SQUARES, True),
-    "mcc-ckf": Design("maximum correntropy", _CUBATURE, Criterion.CORRENTROPY, False, ("beta1",)),
-    "mee-ckf": Design("minimum error entropy", _CUBATURE, _ENTROPY, False, ("beta1",)),
-    "gmee-ckf": Design("generalised MEE", _CUBATURE, _ENTROPY, False, ("alpha1", "beta1")),
-    "mmee-ckf": Design("mixture MEE", _CUBATURE, _ENTROPY, False, ("beta1", "beta2")),
-    "gmmee-srckf": Design("generalised mixture MEE", _CUBATURE, _ENTROPY, True, _ALL),
-    "gmmee-printed": Design("Eq. 38 as printed", _CUBATURE, Criterion.PRINTED_ENTROPY, True, _ALL),
+    "counting": Design(Points.TANGENT, Criterion.NOTHING, True),
+    "ekf": Design(Points.TANGENT, _SQUARES),
+    "ukf": Design(Points.UNSCENTED, _SQUARES),
+    "ckf": Design(_CUBATURE, _SQUARES),
+    "srckf": Design(_CUBATURE, _SQUARES, True),
+    "mcc-ckf": Design(_CUBATURE, Criterion.CORRENTROPY, False, ("beta1",)),
+    "mee-ckf": Design(_CUBATURE, _ENTROPY, False, ("beta1",)),
+    "gmee-ckf": Design(_CUBATURE, _ENTROPY, False, ("alpha1", "beta1")),
+    "mmee-ckf": Design(_CUBATURE, _ENTROPY, False, ("beta1", "beta2")),
+    "gmmee-srckf": Design(_CUBATURE, _ENTROPY, True, _ALL),
+    "gmmee-printed": Design(_CUBATURE, Criterion.PRINTED_ENTROPY, True, _ALL),
 }
 DESIGNS = {name: _LEARNING[name.removeprefix(PAPER)] for name in FILTER_NAMES}
 # Those of the learning estimator, and those of the paper's own.
-FILTERS = {name: design.description for name, design in _LEARNING.items()}
+FILTERS = tuple(_LEARNING)
 PAPER_FILTERS = tuple(name for name in DESIGNS if name not in FILTERS)
 DEFAULT_FILTER = "gmmee-srckf"
 

@@ -18,7 +18,8 @@ from socd.model.profile import CellProfile
 from socd.pack.base import Estimator, check_range
 from socd.pack.ends import check_ends, ends_of
 from socd.pack.estimate import Curve
-from socd.pack.heritage import CARRIED_SOC, Heritage, heritage_of, heritage_of_format_1, inherit
+from socd.pack.format_1 import heritage_of_format_1
+from socd.pack.heritage import CARRIED_SOC, Heritage, heritage_of, inherit
 from socd.pack.learned import Learned
 from socd.pack.records import State, new_cells, new_state, set_soc, steady_drive
 from socd.pack.snapshot import (
@@ -55,7 +56,7 @@ class PackEstimator(Estimator):
     they are not the profile's. Not safe to share between threads.
     """
 
-    _filters = tuple(FILTERS)
+    _filters = FILTERS
 
     def __init__(
         self,
@@ -130,10 +131,8 @@ class PackEstimator(Estimator):
             raise InputError("the saved state is that of one of the paper's filters")
         if "cell.x" in snapshot:
             count = stored_count(snapshot, "cell.x", "cells")
-            rated_ah, cells = saved_capacity_ah or self._rated_ah, new_cells(count)["filter"]
-            state = self._heir(
-                count, heritage_of_format_1(snapshot, self._profile, rated_ah, cells)
-            )
+            rated_ah = saved_capacity_ah or self._rated_ah
+            state = self._heir(count, heritage_of_format_1(snapshot, self._profile, rated_ah))
             state.pack["time_s"] = stored(snapshot, "pack.time_s", (1,))
             state.cells["channel"]["heard"] = stored(snapshot, "cell.heard", (count,))
         else:

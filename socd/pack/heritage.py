@@ -4,22 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from socd.filters import cell
 from socd.filters.bank import state as s
-from socd.model.profile import CellProfile
-from socd.model.settings import Noise
 from socd.model.tables import Floats, Record
 from socd.pack.learned import Learned
 from socd.pack.records import Records, State, set_soc, set_state
-from socd.pack.snapshot import Stored, stored, stored_count
-from socd_drivers.errors import InputError
 
 # A rating that was out by more than this factor has taught nothing true of the count.
 WORST_RATING = 2.0
 # The curve is carried over at these SOCs, and no surer than this, as its errors there are alike.
 CARRIED_SOC, CARRIED_V = np.linspace(0.1, 0.9, 17), 0.003
-# Format 1 took its curve's error for evidence, so its figures are less sure than it said.
-FORMAT_1_SOC_STD, FORMAT_1_GAIN_STD, FORMAT_1_OFFSET_C = 0.01, 0.02, 0.001
 
 
 class Heritage(NamedTuple):
@@ -57,51 +50,6 @@ def heritage_of(state: State, rated_ah: float, curve_v: tuple[Floats, Floats]) -
     offset_c = figure(x[:, s.OFFSET], stds[:, s.OFFSET])
     cells, hysteresis = state.cells["filter"][: pack["count"]], pack["drive"]["hysteresis"]
     return Heritage(rated_ah, soc, gain, offset_c, hysteresis, cells, curve_v)
-
-
-def _as_published(x: Floats, covariance: Floats, noise: Noise) -> Floats:
-    """A format 1 cell's SOC, offset and gain, averaged over their being nominal or not."""
-    total, mean = 0.0, np.zeros(3)
-    nominal = np.array([0.0, 1.0]), np.array([0.0005, noise.nominal_ratio]) ** 2
-    prior = np.array([noise.offset_c, noise.capacity_ratio]) ** 2
-    for held in ([], [0], [1], [0, 1]):
-        index = np.array(held, dtype=int)
-        gap = nominal[0][index] - x[1:][index]
-        spread = covariance[1:, 1:][np.ix_(index, index)] + np.diag(nominal[1][index])
-        pull = np.linalg.solve(spread, gap)
-        width = np.prod((prior + nominal[1])[index]) / np.linalg.det(spread)
-        odds = noise.nominal_odds ** len(held) * np.sqrt(width) * np.exp(-gap @ pull / 2)
-        total, mean = total + odds, mean + odds * (x + covariance[:, 1 + index] @ pull)
-    return mean / total
-
-
-def heritage_of_format_1(
-    snapshot: Stored, profile: CellProfile, rated_ah: float, cells: Records
-) -> Heritage | None:
-    """From one filter of eight states a cell; None if it had no SOC. `cells` are new ones."""
-    count = stored_count(snapshot, "cell.x", "cells")
-    x, root = stored(snapshot, "cell.x", (count, 8)), stored(snapshot, "cell.root", (count, 8, 8))
-    if not (np.isfinite(x).all() and np.isfinite(root).all() and (x[:, 7] >= 0).all()):
-        raise InputError("the saved state holds impossible values")
-    if not stored(snapshot, "cell.started", (count,)).all():
-        return None
-    kept = root[:, [0, 6, 7]]
-    covariances = kept @ kept.transpose(0, 2, 1)
-    pairs = zip(x[:, [0, 6, 7]], covariances, strict=True)
-    soc, offset, gain = np.array([_as_published(*pair, profile.noise) for pair in pairs]).T
-    std = np.sqrt(np.median(np.diagonal(covariances, axis1=1, axis2=2), axis=0))
-    soc = soc.clip(0, 1)
-    cells["x"][:, cell.SOC] = soc - np.median(soc)
-    cells["x"][:, cell.GAIN] = gain / np.median(gain) - 1
-    cells["x"][:, cell.RESISTANCE] = x[:, 5] / np.median(x[:, 5]) - 1
-    return Heritage(
-        rated_ah,
-        (float(np.median(soc)), max(std[0], FORMAT_1_SOC_STD)),
-        (float(np.median(gain)), max(std[2], FORMAT_1_GAIN_STD)),
-        (float(np.mean(offset / gain)), max(std[1], FORMAT_1_OFFSET_C)),
-        float(np.median(x[:, 1])),
-        cells,
-    )
 
 
 def _take_curve(model: Record, config: Record, h: Record, volts: Floats, std_v: Floats) -> None:

@@ -52,7 +52,7 @@ def _usual(profile: CellProfile) -> tuple[Floats, Floats]:
 
 def _other_make(profile: CellProfile) -> tuple[Floats, Floats]:
     """The chemistry's prior, as corrections to this profile."""
-    x, covariance = _usual(load_chemistry(chemistry_of(profile)))
+    x, covariance = _usual(_chemistry(profile))
     x[s.TO_CHEMISTRY] = 1.0
     return x, covariance
 
@@ -65,9 +65,13 @@ def curve_roots(profile: CellProfile) -> Floats:
     )
 
 
+def _chemistry(profile: CellProfile) -> CellProfile:
+    return profile if profile.generic else load_chemistry(chemistry_of(profile))
+
+
 def modes_v(profile: CellProfile) -> Floats:
     """A column for each mode, at OCV_SOC."""
-    chemistry = profile if profile.generic else load_chemistry(chemistry_of(profile))
+    chemistry = _chemistry(profile)
     table, apart_v = np.zeros((OCV_POINTS, s.MODES)), room_curve_v(chemistry, OCV_SOC)
     prior = chemistry.prior or Prior()
     for index, mode in (*enumerate(prior.modes_v), (s.TO_KIND - s.MODE, prior.other_kind_v)):
@@ -98,7 +102,7 @@ def first_hypotheses(profile: CellProfile, capacity_ah: float, learns: bool) -> 
     worn += np.outer(lithium, lithium)
     families[s.POOR_SENSOR] = POOR_C / noise.offset_c * odds * rare, (x, poor)
     families[s.WORN] = WORN_ODDS * odds * rare, (worn_x, worn)
-    if modes_v(profile)[:, s.TO_KIND - s.MODE].any():
+    if any((_chemistry(profile).prior or Prior()).other_kind_v):
         odds, (x, covariance) = families.get(s.OTHER_MAKE, families[s.USUAL])
         x, covariance = x.copy(), covariance.copy()
         x[s.TO_KIND], covariance[s.TO_KIND, s.TO_KIND] = 1.0, KIND_STD**2
