@@ -25,7 +25,7 @@ PAGE = Path(__file__).resolve().parents[2] / "docs" / "paper.md"
 EXPERIMENTS = {
     "voltage": voltage.voltage,
     "filters": accuracy.filters,
-    "fair": accuracy.fair,
+    "variations": accuracy.variations,
     "starts": accuracy.starts,
     "kernels": kernels.manual_and_tuned,
     "monte-carlo": kernels.monte_carlo,

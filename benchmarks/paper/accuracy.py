@@ -4,7 +4,7 @@ from itertools import pairwise
 from statistics import fmean
 
 from benchmarks.paper import published
-from benchmarks.paper.lab import DRIVES, SETTINGS, Lab, with_kernel
+from benchmarks.paper.lab import DRIVES, LITERAL, LOW_BY, SETTINGS, Lab, with_kernel
 from benchmarks.paper.page import Claim, Section, table
 from benchmarks.paper.tuning import OWN_R, Entry, tune_all
 from socd.calibration.evaluate.faults import DEFAULT_MIX, parse_fault
@@ -16,8 +16,6 @@ PRINTED = "gmmee-printed"
 ROBUST = published.FILTERS[3:]
 # A lead of less than this share is taken for a tie.
 MARGIN = 0.05
-# The paper's lowest start, below a full cell.
-LOW_BY = 0.3
 
 Tables = dict[int, dict[str, Entry]]
 Figures = dict[int, dict[str, float]]
@@ -32,8 +30,9 @@ def _is_ranked(rmse: dict[str, float]) -> bool:
     return all(beats(rmse[new], rmse[old]) for old, new in pairwise(published.FILTERS[2:]))
 
 
-def _both_starts(lab: Lab, entries: dict[str, Entry], number: int) -> list[dict[str, Score]]:
-    _, log, noise = SETTINGS[number]
+def _both_starts(
+    lab: Lab, entries: dict[str, Entry], log: str, noise: str
+) -> list[dict[str, Score]]:
     trials = (lab.trial(lab.scoring[log], noise, low_by) for low_by in (0.0, LOW_BY))
     return [
         dict(zip(entries, lab.scores([(*entry, trial) for entry in entries.values()]), strict=True))
@@ -43,14 +42,14 @@ def _both_starts(lab: Lab, entries: dict[str, Entry], number: int) -> list[dict[
 
 def filters(lab: Lab, tuned: Tables) -> Section:
     parts, true, low, skipped = [], {}, {}, []
-    for number, (title, log, _) in SETTINGS.items():
+    for number, (title, log, noise) in SETTINGS.items():
         profile = lab.profile(log)
         entries = {"counting": (profile, "counting"), **tuned[number]}
         for name in (DEFAULT_FILTER, PRINTED):
             theirs = with_kernel(profile, published.KERNELS[number], f"paper-{name}")
             entries[f"{name}, the paper's kernels"] = theirs, f"paper-{name}"
         entries["socd's default"] = profile, DEFAULT_FILTER
-        right, wrong = _both_starts(lab, entries, number)
+        right, wrong = _both_starts(lab, entries, log, noise)
         true[number], low[number] = (
             {label: score.rmse_points for label, score in scores.items()}
             for scores in (right, wrong)
@@ -96,8 +95,8 @@ def _filter_claims(true: Figures, low: Figures) -> list[Claim]:
             f"{in_how_many}; but SRCKF with its R tuned scores {span(true, OWN_R)}",
         ),
         Claim(
-            "They do so by coping with the noise",
-            all(row[name] < 2 * row["srckf"] for row in low.values() for name in ROBUST),
+            "And still use the voltage as well as they do",
+            not any(beats(row["srckf"], row[name]) for row in low.values() for name in ROBUST),
             f"from 30 points low they score {span(low, *ROBUST)}, and SRCKF {span(low, 'srckf')}",
         ),
         Claim(
@@ -111,23 +110,25 @@ def _filter_claims(true: Figures, low: Figures) -> list[Claim]:
     ]
 
 
-def fair(lab: Lab, _: Tables) -> Section:
-    """Table 4 again, under a fitness that a filter cannot meet by ignoring the voltage."""
-    number = 4
-    _title, log, noise = SETTINGS[number]
-    trials = [lab.trial(lab.stand_ins[log], noise, low_by) for low_by in (0.0, LOW_BY)]
-    entries = tune_all(lab, lab.nmc, trials)
-    right, wrong = _both_starts(lab, entries, number)
-    pairs = {label: (right[label].rmse_points, wrong[label].rmse_points) for label in entries}
-    means = {label: fmean(pair) for label, pair in pairs.items()}
-    rows = [(label, *pairs[label], means[label]) for label in entries]
-    claim = Claim(
-        "The ranking holds if tuning includes a wrong start",
-        _is_ranked(means),
-        f"SRCKF {means['srckf']:.2f}, with its R tuned {means[OWN_R]:.2f}, robust filters "
-        f"{min(means[name] for name in ROBUST):.2f} to {max(means[name] for name in ROBUST):.2f}",
-    )
-    return Section(table(("Filter", "True start", "30 points low", "Mean"), rows), [claim])
+def variations(lab: Lab, _: Tables) -> Section:
+    """Table 4 again, in case the ranking needs another fitness, another R or real outliers."""
+    log, noise, literal = SETTINGS[4].log, SETTINGS[4].noise, lab.reading(*LITERAL)
+    columns, ranked = {}, []
+    for title, its_lab, its_noise, tuned_from in (
+        ("Tuned on both starts", lab, noise, (0.0, LOW_BY)),
+        ("Read literally", literal, noise, (0.0,)),
+        ("Literally, with spikes, on both starts", literal, f"spikes+{noise}", (0.0, LOW_BY)),
+    ):
+        trials = [its_lab.trial(lab.stand_ins[log], its_noise, low_by) for low_by in tuned_from]
+        entries = tune_all(its_lab, its_lab.nmc, trials)
+        starts = _both_starts(its_lab, entries, log, its_noise)
+        pairs = {label: [scores[label].rmse_points for scores in starts] for label in entries}
+        columns[title] = {label: "{:.2f}; {:.2f}".format(*pair) for label, pair in pairs.items()}
+        ranked.append(_is_ranked({k: fmean(pair[: len(tuned_from)]) for k, pair in pairs.items()}))
+    rows = [(label, *(column[label] for column in columns.values())) for label in entries]
+    evidence = f"in {sum(ranked)} of {len(ranked)} variations"
+    claim = Claim("Or under another fitness, R or noise", all(ranked), evidence)
+    return Section(table(("Filter", *columns), rows), [claim])
 
 
 def starts(lab: Lab, tuned: Tables) -> Section:

@@ -23,6 +23,10 @@ DRIVES = tuple(f"{cycle} {degrees}" for cycle in ("UDDS", "US06") for degrees in
 # The paper scores its cells down to these, and knows what its aged cell holds.
 NMC = Battery(min_soc=0.1)
 AGED = Battery(min_soc=0.3, capacity_ah=1.913)
+# The paper's lowest start, below a full cell.
+LOW_BY = 0.3
+# A root of R that allows for the model's error, with the noise in millivolts.
+LITERAL = (0.1, 1.0)
 
 
 class Setting(NamedTuple):

@@ -5,8 +5,9 @@ from itertools import product
 from statistics import fmean
 
 from benchmarks.paper import published
-from benchmarks.paper.lab import SETTINGS, Lab
+from benchmarks.paper.lab import LITERAL, LOW_BY, SETTINGS, Lab
 from benchmarks.paper.page import Claim, Section, table
+from socd.model.settings import PaperNoise
 
 PLAIN = "paper-srckf"
 ROOTS_OF_R_V = (0.01, 0.1, 1, 3, 5, 7, 10, 14, 20, 28, 40)
@@ -26,12 +27,21 @@ def _misfit(errors: list[float]) -> float:
     return fmean(math.log(ours / theirs) ** 2 for ours, theirs in zip(errors, THEIRS, strict=True))
 
 
+def _converges(lab: Lab) -> bool:
+    """From the lowest start of Figure 10."""
+    trial = lab.trial(lab.stand_ins[SETTINGS[3].log], SETTINGS[3].noise, LOW_BY)
+    return lab.scores([(lab.nmc, PLAIN, trial)])[0].convergence_s is not None
+
+
 def choose(lab: Lab) -> tuple[Lab, Section]:
-    """The lab under the reading that comes nearest on the stand-ins."""
+    """The lab under the reading that comes nearest on the stand-ins, of those that converge.
+
+    Without that condition the nearest is a filter that hardly uses the voltage.
+    """
     tried = {pair: _errors(lab.reading(*pair), True) for pair in product(ROOTS_OF_R_V, UNITS_MV)}
-    best = min(tried, key=lambda pair: _misfit(tried[pair]))
-    # Beside it, millivolts with the R that one would first try.
-    shown = {best: "chosen"} | {(root_v, 1): "plain reading" for root_v in (0.01, 0.1, 3)}
+    ranked = sorted(tried, key=lambda pair: _misfit(tried[pair]))
+    best = next((pair for pair in ranked if _converges(lab.reading(*pair))), ranked[0])
+    shown = {ranked[0]: "nearest", best: "chosen", LITERAL: "read literally"}
     scored = {pair: _errors(lab.reading(*pair), False) for pair in shown}
     rows = [("The paper's", None, None, *(f"{value:.2f}" for value in THEIRS))]
     for pair, logs, errors in [
@@ -47,4 +57,7 @@ def choose(lab: Lab) -> tuple[Lab, Section]:
         all(1.4 <= error <= 1.7 for error in rounded),
         f"{min(rounded)} to {max(rounded)}, with R and the unit chosen for that on other logs",
     )
-    return lab.reading(*best), Section(table(heads, rows), [claim])
+    markdown, shipped_v = table(heads, rows), PaperNoise().voltage_v
+    if best[0] != shipped_v:
+        markdown += f"\n\n**socd's default root of R, {shipped_v:g} V, is not the chosen one.**"
+    return lab.reading(*best), Section(markdown, [claim])

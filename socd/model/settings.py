@@ -108,8 +108,8 @@ class PaperNoise(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
     # Section 4.2: Q is this times the identity.
     process_variance: Annotated[float, msgspec.Meta(ge=1e-20, le=1)] = 1e-6
-    # The root of R, which the paper does not give.
-    voltage_v: Annotated[float, msgspec.Meta(ge=1e-6, le=1e6)] = 0.01
+    # The root of R. The paper does not give it, and benchmarks/paper/reading.py chooses it.
+    voltage_v: Annotated[float, msgspec.Meta(ge=1e-6, le=1e6)] = 10.0
 
 
 class Prior(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
