@@ -70,7 +70,7 @@ def filters(lab: Lab, tuned: Tables) -> Section:
         max(skipped) < 0.5,
         f"{min(skipped):.0%} to {max(skipped):.0%} of its updates are singular",
     )
-    return Section("\n\n".join(parts), [*_filter_claims(true, low), printed])
+    return Section("\n\n".join(parts), [printed, *_filter_claims(true, low)])
 
 
 def _filter_claims(true: Figures, low: Figures) -> list[Claim]:
@@ -95,7 +95,7 @@ def _filter_claims(true: Figures, low: Figures) -> list[Claim]:
             f"{in_how_many}; but SRCKF with its R tuned scores {span(true, OWN_R)}",
         ),
         Claim(
-            "And still use the voltage as well as they do",
+            "They still correct a wrong start as well as the plain ones",
             not any(beats(row["srckf"], row[name]) for row in low.values() for name in ROBUST),
             f"from 30 points low they score {span(low, *ROBUST)}, and SRCKF {span(low, 'srckf')}",
         ),
@@ -127,7 +127,7 @@ def variations(lab: Lab, _: Tables) -> Section:
         ranked.append(_is_ranked({k: fmean(pair[: len(tuned_from)]) for k, pair in pairs.items()}))
     rows = [(label, *(column[label] for column in columns.values())) for label in entries]
     evidence = f"in {sum(ranked)} of {len(ranked)} variations"
-    claim = Claim("Or under another fitness, R or noise", all(ranked), evidence)
+    claim = Claim("That ranking appears under another fitness, R or noise", all(ranked), evidence)
     return Section(table(("Filter", *columns), rows), [claim])
 
 
@@ -146,7 +146,7 @@ def starts(lab: Lab, tuned: Tables) -> Section:
         robust.append(scores[2])
     slowest = combine(robust)
     claim = Claim(
-        "It converges from starts at 90, 80 and 70 %",
+        "Tuned GMMEE-SRCKF converges from starts at 90, 80 and 70 %",
         slowest.convergence_s is not None,
         f"the slowest: {_seconds(slowest)}",
     )

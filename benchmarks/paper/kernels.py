@@ -56,5 +56,6 @@ def monte_carlo(lab: Lab, tuned: Tables) -> Section:
         for label, values in errors.items()
     ]
     wins = sum(map(beats, errors["TSGA"], errors["the paper's manual"]))
-    claim = Claim("And in every Monte Carlo run", wins == len(runs), f"in {wins} of {len(runs)}")
+    text = "They beat its manual ones on the aged cell, in every Monte Carlo run"
+    claim = Claim(text, wins == len(runs), f"in {wins} of {len(runs)}")
     return Section(table(("Kernels", "Mean", "Deviation", "Best", "Worst"), rows), [claim])
