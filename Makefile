@@ -3,12 +3,15 @@ PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
 # Bluetooth's tests need Python 3.12 or later, and skip if there is none.
-NEWER_PYTHON ?= $(firstword $(wildcard $(foreach minor,12 13 14, \
+NEWER_PYTHONS := $(wildcard $(foreach minor,12 13 14, \
 	/usr/bin/python3.$(minor) /usr/local/bin/python3.$(minor) \
-	$(or $(PYENV_ROOT),$(HOME)/.pyenv)/versions/3.$(minor).*/bin/python)))
+	$(or $(PYENV_ROOT),$(HOME)/.pyenv)/versions/3.$(minor).*/bin/python))
+NEWER_PYTHON ?= $(firstword $(NEWER_PYTHONS))
+NEWEST_PYTHON ?= $(lastword $(PYTHON) $(NEWER_PYTHONS))
 BLUETOOTH := $(if $(NEWER_PYTHON),.venv-bluetooth/stamp)
 
-.PHONY: run test lint test-slow test-gateway test-aarch64 test-container speed ninety-days paper profiles
+.PHONY: run test lint test-slow test-versions test-oldest test-newest test-gateway test-aarch64 \
+	test-container speed ninety-days paper profiles
 
 run: .venv/demo.stamp
 	$(BIN)/socd demo
@@ -27,6 +30,14 @@ lint: .venv/dev.stamp
 
 test-slow: .venv/dev.stamp $(BLUETOOTH)
 	$(BIN)/pytest -m slow
+
+test-versions: test-oldest test-newest
+
+test-oldest:
+	tests/versions.sh oldest $(PYTHON)
+
+test-newest:
+	tests/versions.sh newest $(NEWEST_PYTHON)
 
 test-gateway test-aarch64 test-container: test-%: .venv/dev.stamp
 	tests/emulated/$*.sh

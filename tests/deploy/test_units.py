@@ -37,7 +37,7 @@ def test_the_daemon_is_confined():
 
 @needs("shellcheck")
 def test_shellcheck_finds_no_fault():
-    assert run("shellcheck", "-x", INSTALLER, *ROOT.glob("tests/emulated/*.sh")) == (0, "")
+    assert run("shellcheck", "-x", INSTALLER, *ROOT.glob("tests/**/*.sh")) == (0, "")
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,11 @@
 #!/bin/bash
 # Run the filter's tests on Debian's 64-bit ARM Python under qemu-user, so that numba compiles for
-# the instruction set of a Raspberry Pi 4. Arguments replace pytest's default, tests/filters.
+# the instruction set of a Raspberry Pi 4. Arguments replace pytest's default tests.
 set -euo pipefail
 # shellcheck source=tests/emulated/common.sh
 . "$(dirname "$0")/common.sh"
-need mmdebstrap:mmdebstrap qemu-aarch64-static:qemu-user-static
+need mmdebstrap:mmdebstrap qemu-aarch64-static:qemu-user-static \
+    aarch64-linux-gnu-ld:binutils-aarch64-linux-gnu
 
 root=$cache/arm64-root
 if [ ! -d "$root" ]; then
@@ -20,8 +21,13 @@ fi
 pip_for aarch64 install --target "$work/site" --find-links "$work/pure" \
     "$(build_wheel)" filterpy hypothesis pytest pytest-timeout
 
+# The host's cross linker stands in for the Pi's own.
+mkdir "$work/bin"
+printf '#!/bin/sh\nexec aarch64-linux-gnu-ld -L %q "$@"\n' "$root/lib/aarch64-linux-gnu" >"$work/bin/ld"
+chmod +x "$work/bin/ld"
+
 arm_python() {
-    qemu-aarch64-static -cpu cortex-a72 -L "$root" -E "PYTHONHOME=$root/usr" \
+    PATH=$work/bin:$PATH qemu-aarch64-static -cpu cortex-a72 -L "$root" -E "PYTHONHOME=$root/usr" \
         -E "PYTHONPATH=$work/site" -E "NUMBA_CACHE_DIR=$work/numba" "$root/usr/bin/python3" "$@"
 }
 
@@ -31,4 +37,6 @@ import llvmlite.binding
 triple = llvmlite.binding.get_process_triple()
 print("numba compiles for", triple)
 assert triple.startswith("aarch64")'
-arm_python -m pytest -p no:cacheprovider --timeout=3600 "${@:-tests/filters}"
+# The test that is left out starts the installed command, and none is.
+(($#)) || set -- tests/test_jit.py tests/filters -k "not socd_compile"
+arm_python -m pytest -p no:cacheprovider --timeout=3600 "$@"
