@@ -11,6 +11,8 @@ from socd_drivers.sample import Sample
 
 TICK_S = 0.2
 _SOURCE_STOP_S = 1.0
+# Slow work waits so long after a step, or it would keep the interpreter from the outputs.
+_OUTPUTS_FIRST_S = 0.01
 
 # Called at each tick, in the loop's thread. It must not block.
 Chore = Callable[[], None]
@@ -83,6 +85,9 @@ class Loop:
         tick_due_s = 0.0
         while len(self._ended) < len(self._pipeline_of) and not (self._stopping or self._pausing):
             if (now_s := time.monotonic()) >= tick_due_s:
+                if any(pipeline.has_slow_work(now_s) for pipeline in self._pipelines):
+                    self._take_one(_OUTPUTS_FIRST_S)
+                    now_s = time.monotonic()
                 tick_due_s = now_s + TICK_S
                 self._notifier.feed_watchdog(now_s)
                 for pipeline in self._pipelines:
@@ -94,9 +99,9 @@ class Loop:
         for chore in self._chores:
             chore()
 
-    def _take_one(self) -> None:
+    def _take_one(self, timeout_s: float = TICK_S) -> None:
         try:
-            feed, sample, arrived_s = self._inbox.get(timeout=TICK_S)
+            feed, sample, arrived_s = self._inbox.get(timeout=timeout_s)
         except Empty:
             return
         if feed not in self._pipeline_of:

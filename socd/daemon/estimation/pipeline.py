@@ -70,12 +70,17 @@ class Pipeline:
             self._posted_at_s = arrived_s
             self._post()
 
+    def has_slow_work(self, now_s: float) -> bool:
+        """Whether the next tick will take milliseconds."""
+        return self._wants_curve(now_s) or self.gauge.keeper.is_due(now_s)
+
     def tick(self, now_s: float) -> None:
         """What must go on while no sample comes."""
         self.gauge.watch_clock(now_s)
-        estimator = self.gauge.estimator
-        if self._estimate and now_s >= self._curve_due_s and isinstance(estimator, PackEstimator):
-            self._curve, self._curve_due_s = estimator.learned_curve(), now_s + _CURVE_S
+        if self._wants_curve(now_s):
+            self._curve_due_s = now_s + _CURVE_S
+            if isinstance(estimator := self.gauge.estimator, PackEstimator):
+                self._curve = estimator.learned_curve()
         if self.gauge.keeper.is_due(now_s):
             self._save()
         # While all is well, each step posts, and the counts and the log can wait.
@@ -97,6 +102,9 @@ class Pipeline:
                 f"pack {self.name}: the replay gave no estimate, which takes a current and a "
                 "voltage that fits the cell: check --cell and --series, or try `socd check`"
             )
+
+    def _wants_curve(self, now_s: float) -> bool:
+        return self._estimate is not None and now_s >= self._curve_due_s
 
     def _save(self) -> None:
         if self._estimate:
