@@ -107,6 +107,14 @@ def test_a_library_is_made_again_if_it_is_cut_short_or_needs_another_processor(
     assert len(compilations) == 3
 
 
+def test_views_and_empty_arrays_need_no_code_of_their_own(start, compilations, monkeypatch):
+    monkeypatch.setattr(library, "linker", lambda: None)
+    total, records = start()["total"], np.zeros(3, RECORD)
+    for table in (np.zeros((0, 0)), np.zeros((1, 2)), np.zeros((3, 2)), np.zeros((3, 2))[1:]):
+        total(records, table, None, len(table), 0.0)
+    assert len(compilations) == 1
+
+
 def test_what_a_library_cannot_take_or_give_is_left_to_numba(start):
     functions = start()
     check(functions, order="F")

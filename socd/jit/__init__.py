@@ -43,13 +43,18 @@ class _EntryPoint(Deferred):
         self._by_types: dict[object, Function] = {}
 
     def __call__(self, *args: Any) -> Any:
-        types = tuple(
-            [(a.dtype, a.ndim, a.flags.num) if type(a) is np.ndarray else type(a) for a in args]
-        )
+        types = tuple(map(_type_of, args))
         if (code := self._by_types.get(types)) is None:
             with _lock:
                 code = self._by_types[types] = _machine_code(self.py_func, args)
         return code(*args)
+
+
+def _type_of(value: object) -> object:
+    """All plain arrays of one dtype and rank share code, whether they are views, rows or empty."""
+    if type(value) is not np.ndarray:
+        return type(value)
+    return value.dtype, value.ndim, None if value.flags.carray else value.flags.num
 
 
 def _machine_code(function: Function, args: Sequence[Any]) -> Function:
