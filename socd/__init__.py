@@ -18,7 +18,7 @@ __all__ = [
     "load_profile",
 ]
 
-# Imported on first use, so that the command starts without numba.
+# Imported on first use, so that the command starts without NumPy.
 _HOMES = {
     "CellEstimates": "pack.estimate",
     "CellProfile": "model.profile",

@@ -32,7 +32,7 @@ def command(settings: Settings, wait_s: float) -> None:
     )
     if as_service:
         config = replace(config, state_dir=str(service.STATE_DIR))
-    # This brings in numba, which --help can do without.
+    # This brings in NumPy, which --help can do without.
     from socd.daemon.diagnosis.report import diagnose
 
     failed = False

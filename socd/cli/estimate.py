@@ -21,7 +21,7 @@ from socd_drivers.logs.writer import check_outputs, open_output
 @history_flags
 def command(history: History, settings: Settings, output: Path, plot: Path | None) -> None:
     """Estimate SOC over a log at full speed, with a row out for each row in."""
-    # These bring in numba, which --help can do without.
+    # These bring in NumPy, which --help can do without.
     from socd.calibration import offline
     from socd.calibration.offline_plot import Plot
     from socd.model.profile import load_profile

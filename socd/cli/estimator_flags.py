@@ -13,7 +13,7 @@ from socd.cli.parameters import FILE, FRACTION, POSITIVE, SERIES
 from socd.filters.catalogue import DEFAULT_FILTER, DESIGNS
 from socd_drivers.logs import LogReader
 
-# These bring in numba, which --help can do without.
+# These bring in NumPy, which --help can do without.
 if TYPE_CHECKING:
     from socd.model.profile import CellProfile
     from socd.pack.base import Estimator

@@ -41,7 +41,7 @@ def command(
     **battery: Any,
 ) -> None:
     """Run filters side by side on logs with a reference SOC, under chosen faults."""
-    # These bring in numba, which --help can do without.
+    # These bring in NumPy, which --help can do without.
     from socd.calibration.evaluate.cases import Battery, load_case
     from socd.calibration.evaluate.comparison import compare
     from socd.calibration.evaluate.table import as_text

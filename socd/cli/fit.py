@@ -16,7 +16,7 @@ from socd_drivers.errors import InputError
 from socd_drivers.extras import require_extra
 from socd_drivers.logs import LogOptions, read_parts
 
-# The fit's modules bring in numba, which --help and completion can do without.
+# The fit's modules bring in NumPy, which --help and completion can do without.
 if TYPE_CHECKING:
     from socd.calibration.fit.runs import Run
 

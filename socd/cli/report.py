@@ -42,7 +42,7 @@ def command(
     pack: str,
 ) -> None:
     """Write a page on what a battery's history says about it."""
-    # These bring in numba, which --help can do without.
+    # These bring in NumPy, which --help can do without.
     from socd.calibration import offline
     from socd.daemon.state.seed import seed_state
     from socd.model.profile import chemistry_of, load_profile

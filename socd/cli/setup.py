@@ -124,7 +124,7 @@ def _claim(output: Path, force: bool, dialogue: Dialogue) -> None:
 
 
 def _chemistry(cell: str) -> str:
-    # This brings in numba, which --help can do without.
+    # This brings in NumPy, which --help can do without.
     from socd.model.profile import chemistry_of, load_profile
 
     return chemistry_of(load_profile(cell))

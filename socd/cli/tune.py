@@ -57,7 +57,7 @@ def command(
     **flags: Any,
 ) -> None:
     """Tune a profile's filter settings with TSGA. To resume a run, repeat its command."""
-    # These bring in numba, which --help can do without.
+    # These bring in NumPy, which --help can do without.
     from socd.calibration.evaluate.cases import Battery, load_case
     from socd.calibration.evaluate.workers import open_executor
     from socd.calibration.tune.checkpoint import Checkpoint
