@@ -1,7 +1,7 @@
 """Search for default noise settings: python -m benchmarks.noise CELL --data FOLDER.
 
-It starts from the shipped profile's settings and prints what it found. samsung-30t stands for the
-sloping set in socd/model/settings.py, and a123-26650 for the flat one; lfp and nmc hold their own.
+It prints what it found. samsung-30t stands for the sloping set in socd/model/settings.py, and
+a123-26650 for the flat one. lfp and nmc hold their own, and start from the set of their kind.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,7 +20,7 @@ from socd.calibration.evaluate.trial import run_trial
 from socd.calibration.evaluate.workers import usable_cores
 from socd.filters.catalogue import DEFAULT_FILTER
 from socd.model.profile import CHEMISTRIES, load_profile
-from socd.model.settings import Noise
+from socd.model.settings import FLAT_CURVE_NOISE, Noise
 
 # No log here shows how fast these drift, a voltage out of step, or a curve that wear has changed.
 UNSEARCHED = ("offset_walk_c", "resistance_walk", "soc_walk", "step_ratio", "wear_shift")
@@ -73,9 +73,12 @@ def main(cell: str, data: Path, generations: int) -> None:
     profile = load_profile(cell)
     if profile.generic:
         loss, keys = lives.loss_for(profile, data), lives.KEYS
+        lab = FLAT_CURVE_NOISE if cell == "lfp" else Noise()
+        start = replace(profile.noise, **{key: getattr(lab, key) for key in keys})
     else:
         loss, keys = partial(mean_loss, entries_for(cell, profile, data)), KEYS
-    found = search(loss, profile.noise, keys, generations)
+        start = profile.noise
+    found = search(loss, start, keys, generations)
     click.echo(f"Loss: {loss(profile.noise):.3f} as shipped")
     click.echo(f"Loss: {loss(found):.3f} with {found}")
 

@@ -1,81 +1,144 @@
-"""What a chemistry's settings are judged on: some of the batteries in service, and simulations.
+"""What a chemistry's settings are judged on: lab cycles laid end to end, and simulations.
 
-Only the errors that pass are searched. What a cell may be is its prior's to say, which comes from
-lab tests. The logs and their scoring script are not part of the project.
+Only the errors that pass are searched. What a cell may be is its prior's to say. No log that
+docs/accuracy.md scores on is read here, nor the ninety days' seeds 0 to 2.
 """
 
-import runpy
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
+import msgspec
 import numpy as np
-from msgspec.structs import replace
 
-from benchmarks.ninety_days.score import SOC_BAR_POINTS
 from benchmarks.ninety_days.service import Scenario
-from benchmarks.noise.entries import simulated_life
-from socd.calibration.evaluate.trial import run_trial
+from benchmarks.noise.entries import UNTOLD, simulated_life
+from socd.calibration.evaluate.cases import Case
+from socd.calibration.evaluate.trial import Trial, run_trial
 from socd.filters.catalogue import DEFAULT_FILTER
 from socd.model.profile import CellProfile
 from socd.model.settings import Noise
 from socd.model.tables import Floats
-from socd.pack.estimator import PackEstimator
-from socd_drivers.logs.reader import MIN_GAP_S
+from socd_drivers.logs import Log, LogOptions, read_log, read_parts
 
 KEYS = (
     *("voltage_v", "load_ratio", "white_s", "branch_v", "branch_ratio", "branch_s", "history_c"),
     *("shape_ratio", "shape_shift", "shape_shift_per_c", "shape_load_ratio", "shape_span"),
     *("hysteresis_walk", "soc_walk", "sampling_ratio", "offset_walk_c", "resistance_walk"),
 )
-# The cases that are used, each from these hours on. The others are left out.
-STARTS_H = {
-    "lfp": {"eve-never-full": (0, 45), "eve-shunt-60s": (0, 38), "eve-outages": (0,), "bus": (0,)},
-    "nmc": {"hg2": (0, 7), "leaf": (0, 8), "car": (0, 100, 260)},
-}
 SIMULATED = [
     Scenario(30, 1, 3, "material"),
     Scenario(30, 1, 4, "lithium"),
     Scenario(30, 1, 5, "material", "winter"),
 ]
-# Errors and widths count in multiples of their bars, and most where they come close to them.
-CLOSE, IN_BAND = 0.85, 0.93
+# Each life is met in these ways: from its start, midway with a poor sensor, and by a slow BMS. With
+# each go the share of its rating that the cell holds, and the error of its voltage.
+_START = replace(UNTOLD, settle_s=3600.0)
+WAYS = (
+    (_START, 1.0, 0.0),
+    (replace(_START, skipped_share=0.12, offset_c=0.01), 1.03, 0.01),
+    (replace(_START, skipped_share=0.05, stride=7), 0.9, -0.005),
+)
+# A cycle that ends this near to full did end full, and the rest is its count's error.
+CLOSES = 0.06
+SHORTEST_STEP_S = 2.0
+# Errors count by their ratio, but none as less than its reference's own, in points.
+FLOOR_POINTS = 0.3
+
+# Rows of the interval, current, voltage and temperature.
+Steps = Floats
 
 
-def _cost(*ratios: float) -> float:
-    return sum(0.3 * ratio + max(ratio - CLOSE, 0.0) for ratio in ratios)
+def _steps(*logs: Log) -> Steps:
+    """The logs end to end, with quick rows averaged."""
+    parts = []
+    for log in logs:
+        dt_s = np.diff(log.time_s, prepend=log.time_s[0] - 1)
+        rows = np.column_stack([log.current_a, log.cell_voltages_v[:, 0], log.temperature_c])
+        firsts = np.unique(log.time_s // SHORTEST_STEP_S, return_index=True)[1]
+        sums = np.add.reduceat(np.column_stack([dt_s, dt_s[:, None] * rows]), firsts)
+        parts.append(np.column_stack([sums[:, 0], sums[:, 1:] / sums[:, :1]]))
+    return np.vstack(parts)
 
 
-def _estimate(profile: CellProfile, log: dict[str, Floats], case: Any) -> dict[str, Floats]:
-    estimator = PackEstimator(profile, series=case.series, capacity_ah=case.rated_ah)
-    estimator.max_gap_s = MIN_GAP_S
-    cells = np.array([column for name, column in log.items() if name.startswith("cell_")])
-    readings = log["time_s"], log["current_a"], cells.reshape(-1, len(log["soc"])).T
-    return estimator.run(*readings, log["temperature_c"], log.get("voltage_v", np.nan))
+def _charge_ah(steps: Steps) -> Floats:
+    return np.cumsum(steps[:, 0] * steps[:, 1]) / 3600
+
+
+def _refilled(discharge: Steps, charge: Steps) -> Steps:
+    """The charge is joined where it has as much left to do as the discharge took."""
+    left_ah = _charge_ah(charge)[-1] - _charge_ah(charge)
+    return np.vstack([discharge, charge[left_ah <= 0.02 - 1.01 * _charge_ah(discharge)[-1]]])
+
+
+def _life(name: str, capacity_ah: float, cycles: Sequence[Steps]) -> Case:
+    """Each cycle starts full."""
+    socs = []
+    for steps in cycles:
+        moved, travel = _charge_ah(steps) / capacity_ah, _charge_ah(np.abs(steps))
+        socs.append(1 + moved - moved[-1] * travel / travel[-1] * (abs(moved[-1]) < CLOSES))
+    dt_s, current_a, volts, temperature_c = np.vstack(cycles).T
+    readings = np.cumsum(dt_s), current_a, volts[:, None], temperature_c
+    return Case(name, "its count", capacity_ah, math.inf, *readings, np.hstack(socs).clip(0, 1))
+
+
+def _nmc_lives(data: Path) -> Iterator[Case]:
+    def read(pattern: str) -> Steps:
+        return _steps(read_log(next(data.glob(pattern))))
+
+    def samsung(test: str, degrees: int = 25) -> Steps:
+        return read(f"samsung_30t/{degrees}degC/*_{test}_*.mat")
+
+    for tests in (
+        [("Mixed1", 25), ("HWFET", 25), ("Mixed2", 25), ("Mixed3", 25), ("Mixed4", 25)],
+        [("Mixed2", 40), ("Mixed4", 10), ("HWFET", 40), ("Mixed5", 0), ("Mixed5", 25)],
+    ):
+        yield _life("30T", 3.0, [_refilled(samsung(*t), samsung("Charge2")) for t in tests])
+    yield _life("30T", 3.0, [samsung(test) for test in ("HPPC", "Dis_0p5C", "Dis_2C", "C20DisCh")])
+    for rate in ("0p1C", "0p5C"):
+        steps = read(f"other_cells/lg_m50/*_{rate}_*.csv")
+        fullest = np.argmax(_charge_ah(steps[: len(steps) // 3]))
+        yield _life("M50", 4.95, [steps[fullest:]])
+    steps = read("other_cells/lco_phone/*.csv")
+    yield _life("LCO", 3.86, [np.roll(steps, -np.argmax(_charge_ah(steps)), axis=0)] * 2)
+    yield _life("About:Energy", 13.1, [read("other_cells/about_energy/NMC*Drive*")])
+
+
+def _lfp_lives(data: Path) -> Iterator[Case]:
+    def dynamic(name: str) -> Steps:
+        path = data / f"a123_26650/DYNdata/A002_DYN_{name}.mat"
+        return _steps(*read_parts(path, LogOptions(temperature_c=float(name[-2:]))))
+
+    yield _life("A123", 2.58, [dynamic(name) for name in ("20_P25", "05_P35", "10_P05")])
+    slow, pulses = (
+        _steps(read_log(data / f"other_cells/eve_280/{name}.csv.gz")) for name in ("slow", "pulses")
+    )
+    pulsed = _refilled(pulses, slow[np.argmin(_charge_ah(slow)) :])
+    yield _life("EVE 280", 277.0, [pulsed, slow, pulsed])
+    drive = read_log(data / "other_cells/about_energy/LFP_25degC_DriveCycle.csv")
+    yield _life("About:Energy", 2.07, [_steps(drive)])
+
+
+def trials_for(chemistry: str, data: Path) -> list[Trial]:
+    trials = [simulated_life(scenario) for scenario in SIMULATED if chemistry == "lfp"]
+    for case in (_lfp_lives if chemistry == "lfp" else _nmc_lives)(data):
+        for fault, share, error_v in WAYS:
+            volts, rated_ah = case.cell_voltages_v + error_v, case.capacity_ah / share
+            seen = replace(case, capacity_ah=rated_ah, cell_voltages_v=volts)
+            # A slow BMS is no slower on a log that already is.
+            stride = fault.stride if np.median(np.diff(case.time_s)) < 2 * SHORTEST_STEP_S else 1
+            trials.append(Trial(seen, replace(fault, stride=stride), len(trials)))
+    return trials
 
 
 def loss_for(chemistry: CellProfile, data: Path) -> Callable[[Noise], float]:
-    field, runs = runpy.run_path(str(data.parent / "field.py")), []
-    for name, starts_h in STARTS_H[chemistry.name].items():
-        case = field["CASES"][name]
-        (log,) = field["variants"](field["load"](data / f"lives/{case.life}.csv.gz"), case)
-        for start_h in starts_h:
-            kept = log["time_s"] >= 3600 * start_h
-            runs.append(({key: column[kept] for key, column in log.items()}, case))
-    trials = [simulated_life(scenario) for scenario in SIMULATED if chemistry.name == "lfp"]
+    trials = trials_for(chemistry.name, data)
 
     def loss(noise: Noise) -> float:
-        profile, costs = replace(chemistry, noise=noise), []
-        for log, case in runs:
-            whole, late, _, covered, std, _ = field["score"](
-                log, _estimate(profile, log, case), case
-            )
-            ratios = whole / case.whole, late / case.late, std / case.late / field["MAX_STD_RATIO"]
-            costs.append(_cost(*ratios) + 5 * max(IN_BAND - covered, 0.0))
-        for trial in trials:
-            score = run_trial(profile, DEFAULT_FILTER, trial).score
-            cost = _cost(score.rmse_points / SOC_BAR_POINTS)
-            costs.append(cost + 5 * max(IN_BAND - score.coverage, 0.0))
-        return float(np.mean(costs))
+        profile = msgspec.structs.replace(chemistry, noise=noise)
+        scores = [run_trial(profile, DEFAULT_FILTER, trial).score for trial in trials]
+        errors = [(score.rmse_points + score.band_points) / 2 for score in scores]
+        return float(np.mean(np.log(np.hypot(errors, FLOOR_POINTS))))
 
     return loss

@@ -4,11 +4,13 @@ import threading
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from socd.daemon.config.schema import Config, RecordConfig
 from socd.daemon.recording import recorder
 from socd.daemon.recording.files import RotatingFiles
 from socd.daemon.recording.lines import decode_sample, encode_row
+from socd.model.profile import load_profile, save_profile
 from socd_drivers.errors import InputError
 from socd_drivers.sample import Sample
 from tests.support.broker import wait_until
@@ -94,6 +96,16 @@ def test_other_settings_start_afresh_and_say_so(by_hand, replay, folder, caplog)
     assert "recorded with another capacity_ah" in caplog.text
     assert len(replayed) >= 2 * len(original)
     assert replayed[-1].capacity_ah > 20
+
+
+def test_an_edited_profile_starts_afresh_though_it_keeps_its_name(
+    by_hand, replay, folder, tmp_path, caplog
+):
+    live_run(by_hand, awkward_samples(count=20), record=folder)
+    profile, edited = load_profile("samsung-30t"), tmp_path / "edited.toml"
+    save_profile(replace(profile, noise=replace(profile.noise, voltage_v=0.01)), edited)
+    assert replay(folder, cell=edited)
+    assert "recorded with another cell" in caplog.text
 
 
 def test_what_a_power_cut_leaves_is_replayed_up_to_the_cut(by_hand, replay, folder, caplog):

@@ -10,11 +10,11 @@ from socd.daemon.audit.auditor import Auditor, patience_s
 from socd.daemon.config.schema import PackConfig
 from socd.daemon.intake.cadence import Cadence
 from socd.daemon.recording.lines import Header, RecordedSample, Settings
-from socd.daemon.recording.playback import replay_settings, take_up
+from socd.daemon.recording.playback import replay_settings, take_up, under_shipped
 from socd.daemon.recording.recorder import Recorder
 from socd.daemon.state.keeper import StateKeeper
 from socd.filters.catalogue import DEFAULT_FILTER
-from socd.model.profile import CellProfile
+from socd.model.profile import CellProfile, shipped_names
 from socd.pack.base import Estimator
 from socd.pack.choice import new_estimator
 from socd.pack.estimate import Estimate
@@ -109,6 +109,8 @@ class Gauge:
 
     def _follow(self, header: Header) -> None:
         """A recording begins, or goes on after a break."""
+        if self.pack.cell in shipped_names():
+            header = under_shipped(header, self._given)
         self.settings = replay_settings(header, self._given)
         settings = self.settings
         recorded = replace(self.pack, series=settings.series, capacity_ah=settings.capacity_ah)

@@ -12,6 +12,14 @@ from socd_drivers.errors import InputError
 log = logging.getLogger(__name__)
 
 
+def under_shipped(header: Header, given: Settings) -> Header:
+    """For a shipped profile, which is the same cell in every release though its figures change."""
+    recorded, wanted = (each.cell.rpartition(" ")[0] for each in (header.settings, given))
+    if recorded != wanted:
+        return header
+    return replace(header, settings=replace(header.settings, cell=given.cell))
+
+
 def replay_settings(header: Header, given: Settings) -> Settings:
     """Whatever the user has not set is as it was recorded."""
     return replace(header.settings, **{k: v for k, v in asdict(given).items() if v is not None})
