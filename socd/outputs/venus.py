@@ -9,14 +9,16 @@ from socd.pack.estimate import Estimate
 LEAF = "venus"
 # Its readers give up after 60 s of silence.
 LONGEST_INTERVAL_S = 10.0
+# A guess from one voltage is this unsure, and the topic has no place to say so.
+GUESS_STD = 0.45
 
 
 def message(status: PackStatus, estimate: Estimate) -> dict[str, Any] | None:
-    """None without a voltage, which the driver needs.
+    """None for a guess, and without a voltage, which the driver needs.
 
     There must never be an `Info`: with it, Venus OS takes the sender for a BMS that sets limits.
     """
-    if estimate.voltage_v is None:
+    if estimate.voltage_v is None or estimate.soc_std >= GUESS_STD:
         return None
     values = figures(status, estimate)
 

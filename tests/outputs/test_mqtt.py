@@ -8,13 +8,15 @@ from dataclasses import fields
 import numpy as np
 import pytest
 
+from socd import PackEstimator, load_profile
 from socd.outputs import broker as broker_module
-from socd.outputs import health, mqtt_session
+from socd.outputs import health, mqtt_session, venus
 from socd.outputs.bell import Bell
 from socd.outputs.mqtt import MqttPublisher
 from socd.outputs.settings import MqttSettings
 from socd.outputs.status import StatusBoard
 from socd.pack.estimate import CellEstimates, Estimate
+from socd_drivers import Sample
 from socd_drivers.errors import InputError
 from tests.support.broker import Broker, Subscriber, needs_mosquitto, wait_until
 from tests.support.statuses import board_of, make_estimate, make_status
@@ -273,20 +275,27 @@ def test_a_login_that_may_not_publish_is_reported(tmp_path, caplog, acl, refused
         wait_until(lambda: refused in warnings() and "the broker refuses" in caplog.text)
 
 
+def test_a_first_guess_is_kept_from_the_venus_topic():
+    estimator = PackEstimator(load_profile("lfp"), series=4, capacity_ah=100)
+    estimates = [estimator.step(Sample(float(n), -5.0, [3.28] * 4)) for n in range(4)]
+    first, *_, last = (venus.message(make_status(each), each) for each in estimates)
+    assert first is None and last["Soc"] == round(100 * estimates[-1].soc, 1)
+
+
 def test_the_venus_topic_is_in_percent_has_no_limits_and_is_silent_when_stale(broker, heard):
-    venus, board = "socd/shed/venus", board_of(make_status(make_estimate(soc=0.63)))
+    topic, board = "socd/shed/venus", board_of(make_status(make_estimate(soc=0.63)))
     with publisher(broker, board, venus=True):
-        assert heard.wait_for(venus).json == {
+        assert heard.wait_for(topic).json == {
             "Dc": {"Power": -161.5, "Voltage": 13.18, "Current": -12.25, "Temperature": 21.5},
             "Soc": 63,
             "InstalledCapacity": 95,
             "Capacity": 58.5,
             "TimeToGo": 17_200,
         }
-        wait_until(lambda: len(heard.on(venus)) > 1, "a fresh value to be repeated")
+        wait_until(lambda: len(heard.on(topic)) > 1, "a fresh value to be repeated")
         board.post(make_status(age_s=601))
         heard.wait_for_latest(SOURCE, "offline")
-        count = len(heard.on(venus))
+        count = len(heard.on(topic))
         time.sleep(1.5)
     heard.wait_for_latest(STATUS, "offline")
-    assert len(heard.on(venus)) == count
+    assert len(heard.on(topic)) == count

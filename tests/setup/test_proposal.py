@@ -8,7 +8,9 @@ from socd_drivers.sources import SourceConfig
 
 def heard(cells_v=(), **readings):
     readings = {key: value for key, value in readings.items() if value is not None}
-    return Found(SourceConfig(), {"current_a": -1.0, **readings}, dict(enumerate(cells_v)))
+    return Found(
+        SourceConfig(), readings={"current_a": -1.0, **readings}, cells_v=dict(enumerate(cells_v))
+    )
 
 
 @pytest.mark.parametrize(

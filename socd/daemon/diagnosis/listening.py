@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from threading import Event, Thread
 
 from socd.daemon.diagnosis.finding import Finding
+from socd.daemon.diagnosis.heard import FORMATS, Heard
 from socd_drivers.errors import InputError
 from socd_drivers.sample import Sample
 from socd_drivers.source import Source
@@ -15,24 +16,14 @@ _ENOUGH_SAMPLES = 3
 _REPLAY_ROWS = 100
 # Cells may report in turns, so a link is heard until it has sent nothing new for this long.
 _SETTLING_S = 2.0
-_FORMATS = {
-    "current_a": "current {:+.2f} A",
-    "pack_voltage_v": "pack {:.2f} V",
-    "temperature_c": "temperature {:.1f} degC",
-    "bms_soc": "the BMS's SOC {:.0%}",
-    "bms_capacity_ah": "the BMS's capacity {:g} Ah",
-    "lowest_cell_v": "lowest cell {:.3f} V",
-    "highest_cell_v": "highest cell {:.3f} V",
-}
 
 
-class Listener:
-    """Keeps the latest of each reading that one source decodes."""
+class Listener(Heard):
+    """Hears one source."""
 
     def __init__(self, source: Source) -> None:
+        super().__init__()
         self.source = source
-        self.readings: dict[str, float] = {}
-        self.cells_v: dict[int, float] = {}
         # With those that have no reading.
         self.cell_slots = 0
         self._samples = 0
@@ -42,16 +33,14 @@ class Listener:
     def run(self, stop: Event) -> None:
         try:
             for sample in self.source.samples(stop):
-                self._note(sample)
+                self.note(sample)
                 if not self.source.live and self._samples >= _REPLAY_ROWS:
                     return
         except InputError as error:
             self._failure = str(error)
 
     def has_settled(self) -> bool:
-        has_voltage = self.cells_v or "pack_voltage_v" in self.readings
-        complete = has_voltage and "current_a" in self.readings
-        quiet_s = time.monotonic() - self._news_at_s
+        quiet_s, complete = time.monotonic() - self._news_at_s, self.is_complete
         return self._samples >= _ENOUGH_SAMPLES and quiet_s > _SETTLING_S * (1 if complete else 3)
 
     def findings(self, subject: str) -> list[Finding]:
@@ -67,23 +56,17 @@ class Listener:
             found.append(Finding("note", subject, f"frames dropped: {', '.join(dropped)}"))
         return found
 
-    def _note(self, sample: Sample) -> None:
-        known = len(self.readings) + len(self.cells_v)
-        for key in _FORMATS:
-            if (value := getattr(sample, key)) is not None and math.isfinite(value):
-                self.readings[key] = value
-        cells = enumerate(sample.cell_voltages_v, sample.first_cell)
-        self.cells_v.update((index, volts) for index, volts in cells if math.isfinite(volts))
+    def note(self, sample: Sample) -> None:
+        known = self.size
+        super().note(sample)
         if len(sample.cell_voltages_v):
             self.cell_slots = max(self.cell_slots, sample.first_cell + len(sample.cell_voltages_v))
         self._samples += 1
-        if len(self.readings) + len(self.cells_v) > known:
+        if self.size > known:
             self._news_at_s = time.monotonic()
 
     def _decoded(self) -> str:
-        parts = [
-            text.format(self.readings[k]) for k, text in _FORMATS.items() if k in self.readings
-        ]
+        parts = [text.format(self.readings[k]) for k, text in FORMATS.items() if k in self.readings]
         if volts := list(self.cells_v.values()):
             span = f"{len(volts)} cells from {min(volts):.3f} to {max(volts):.3f} V"
             parts.append(span if len(volts) > 1 else f"1 cell at {volts[0]:.3f} V")

@@ -17,7 +17,7 @@ from socd_drivers.protocols.dbc.mapping import SignalMapping, Signals
 from socd_drivers.protocols.dbc.screening import end_markers, labelled_invalid, raw_range, sign_flaw
 from socd_drivers.protocols.dbc.units import conversion
 from socd_drivers.sample import MAX_CELLS
-from socd_drivers.text import decoder
+from socd_drivers.text import decode_text
 
 # Parsing takes about a hundred times the file's size in memory.
 _LARGEST_DBC = 4 * MIB
@@ -47,7 +47,7 @@ def build_layout(path: Path, mapping: SignalMapping) -> Layout:
 
 def _load(path: Path) -> Database:
     data = read_limited(path, _LARGEST_DBC, "a DBC")
-    text = re.sub(r"\r\n?", "\n", decoder(data).decode(data, True))
+    text = re.sub(r"\r\n?", "\n", decode_text(data))
     database = Database(strict=False)
     try:
         database.add_dbc_string(text)
