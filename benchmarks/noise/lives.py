@@ -32,13 +32,14 @@ SIMULATED = [
     Scenario(30, 1, 4, "lithium"),
     Scenario(30, 1, 5, "material", "winter"),
 ]
-# Each life is met in these ways: from its start, midway with a poor sensor, and by a slow BMS. With
-# each go the share of its rating that the cell holds, and the error of its voltage.
+# Each life is met in these ways: from its start, midway with a poor sensor, by a slow BMS, and worn.
+# With each go the share of its rating that the cell holds, and the error of its voltage.
 _START = replace(UNTOLD, settle_s=3600.0)
 WAYS = (
     (_START, 1.0, 0.0),
     (replace(_START, skipped_share=0.12, offset_c=0.01), 1.03, 0.01),
     (replace(_START, skipped_share=0.05, stride=7), 0.9, -0.005),
+    (_START, 0.78, 0.0),
 )
 # A cycle that ends this near to full did end full, and the rest is its count's error.
 CLOSES = 0.06
