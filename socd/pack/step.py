@@ -17,7 +17,7 @@ from socd.pack.intake import accept_current, accept_time, take_readings
 from socd.pack.outage import bridge_outage, heed_bms
 from socd.pack.state import CURRENT, TIME
 from socd.pack.summary import MEAN_CURRENT_S, summarise
-from socd.pack.voltages import use_voltages
+from socd.pack.voltages import centre_cells, use_voltages
 
 # A load takes about this long to change, so the first current has flowed for at least as long.
 ONSET_S = 0.3
@@ -89,6 +89,7 @@ def _end_window(
     cells: Record,
     hs: Record,
     work: Record,
+    table: Floats,
     printed: Record | None,
 ) -> None:
     bank, window = pack.bank, pack.window
@@ -96,8 +97,11 @@ def _end_window(
     pack.known_s += window.heard_s
     top_lead = _top_lead(model, pack, cells, work)
     learn(model, config, bank, window, hs, work.bank, top_lead, printed)
-    for k in range(pack.count * (bank.unaged_s == 0)):
-        age_cell(cells[k].filter, work.cell, min(unaged_s / DAY_S, 365.0), min(unaged_charge, 2.0))
+    if bank.unaged_s == 0:
+        centre_cells(pack, cells, table)
+        days, charge = min(unaged_s / DAY_S, 365.0), min(unaged_charge, 2.0)
+        for k in range(pack.count):
+            age_cell(cells[k].filter, work.cell, days, charge)
     if soc_of(hs[0].x, 0.0) > UNUSED_SOC and hs[0].weight > 0.3:
         pack.drive.load.guessed_s = 0.0
     work.believed = False
@@ -144,7 +148,7 @@ def advance(
             dt_s = _advance_current(model, config, pack, cells, hs, work, row)
             use_voltages(model, config, pack, cells, hs[0], work, table, dt_s, printed)
             if is_due(pack.bank, pack.window):
-                _end_window(model, config, pack, cells, hs, work, printed)
+                _end_window(model, config, pack, cells, hs, work, table, printed)
             heed_bms(pack, hs, work)
         elif doubted or not pack.doubted:
             continue

@@ -9,6 +9,7 @@ from socd.filters.bank.state import GAIN, soc_of
 from socd.filters.bank.voltage import curve_v, find_charge, load_response, regress
 from socd.filters.cell import (
     LEVEL_V,
+    PASSING_V,
     RESISTANCE,
     departure_v,
     is_adrift,
@@ -46,6 +47,8 @@ LIGHT_V = 0.03
 # On a flat curve's knee one cell may be this far ahead before it makes the pack full.
 AHEAD_V = 0.06
 SHORTEST_S = 0.01
+# Two sound cells say the same of the typical one to within this.
+APART_V = 0.01
 
 
 @compiled
@@ -69,6 +72,29 @@ def _select(values: Floats, count: int, rank: int) -> float:
         else:
             break
     return float(values[rank])
+
+
+@compiled
+def _middle(values: Floats, count: int) -> tuple[float, float]:
+    """The two middle values, which are one for an odd count."""
+    upper = _select(values, count, count // 2)
+    return upper if count % 2 else _select(values, count, count // 2 - 1), upper
+
+
+@compiled
+def centre_cells(pack: Record, cells: Record, table: Floats) -> None:
+    """Keep the typical cell in the middle of the real ones.
+
+    No reading shows a difference that all cells share, so it would grow, and the bank follow it.
+    """
+    for index in range(PASSING_V):
+        count = 0
+        for k in range(pack.count):
+            table[SORTED, count] = cells[k].filter.x[index]
+            count += cells[k].channel.heard
+        lower, upper = _middle(table[SORTED], count) if count > 1 else (0.0, 0.0)
+        for k in range(pack.count):
+            cells[k].filter.x[index] -= min(max(lower, 0.0), upper) * cells[k].channel.heard
 
 
 @compiled
@@ -130,13 +156,12 @@ def _compare_cells(
                 count += 1
     if count == 0:
         return math.nan, math.nan
-    # Of two middle values take the likelier, or one bad cell of two would spoil both.
-    typical_v = _select(table[SORTED], count, count // 2)
-    if count % 2 == 0:
-        lower_v = _select(table[SORTED], count, count // 2 - 1)
-        typical_v = (
-            lower_v if abs(lower_v - expected_v) < abs(typical_v - expected_v) else typical_v
-        )
+    lower_v, upper_v = _middle(table[SORTED], count)
+    typical_v = (lower_v + upper_v) / 2
+    # One bad cell of two would spoil both, so take the likelier. But only then: that choice leans
+    # to the model, whose error every cell would learn as its own.
+    if upper_v - lower_v > APART_V:
+        typical_v = lower_v if abs(lower_v - expected_v) < abs(upper_v - expected_v) else upper_v
     variance = (config.voltage_v / 3) ** 2 + (config.load_ratio * load_v / 3) ** 2 + skew_v**2
     # Where the model misses the typical cell, as on a knee under load, it misses differences too.
     variance += ((typical_v - own_v - overpotential) / 2) ** 2

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from socd.filters.cell import GAIN, SOC
 from socd.pack.estimate import ADVICE
 from socd.pack.estimator import PackEstimator
 from socd_drivers.sample import MAX_CELLS, Sample
@@ -122,3 +123,23 @@ def test_stepping_equals_running_in_blocks(cell):
     for name in blocks[-1]:
         stepped = np.array([getattr(estimate, name) for estimate in estimates], dtype=float)
         np.testing.assert_array_equal(stepped, np.concatenate([b[name] for b in blocks]), name)
+
+
+@pytest.mark.parametrize("series", [2, 4])
+def test_the_cells_do_not_drift_away_together_over_many_cycles(series):
+    """With an even count, no one cell is the median."""
+    trace, estimator = simulated(NMC, 4 * 86_400, series, rate_hz=0.5), PackEstimator(NMC)
+    result = trace.run(estimator)
+    assert rms((result["soc"] - trace.soc)[len(trace.soc) // 2 :]) < 0.005
+    assert result["soh"][-1] == approx(1, abs=0.03)
+
+
+def test_a_saved_state_whose_cells_drifted_together_heals():
+    trace, estimator = simulated(NMC, 3 * 86_400, 4, rate_hz=0.2), PackEstimator(NMC)
+    third = len(trace.soc) // 3
+    trace.rows(stop=third).run(estimator)
+    snapshot = estimator.snapshot()
+    snapshot["cell.filter.x"][:, [GAIN, SOC]] += (1.0, -0.1)
+    estimator.resume(snapshot)
+    assert rms(trace.rows(third).error(estimator)[third:]) < 0.01
+    assert np.abs(estimator.snapshot()["cell.filter.x"][:, GAIN]).max() < 0.05
