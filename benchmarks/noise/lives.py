@@ -32,7 +32,7 @@ SIMULATED = [
     Scenario(30, 1, 4, "lithium"),
     Scenario(30, 1, 5, "material", "winter"),
 ]
-# Each life is met in these ways: from its start, midway with a poor sensor, by a slow BMS, and worn.
+# Each life is met in four ways: from its start, midway with a poor sensor, by a slow BMS, and worn.
 # With each go the share of its rating that the cell holds, and the error of its voltage.
 _START = replace(UNTOLD, settle_s=3600.0)
 WAYS = (

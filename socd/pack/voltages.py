@@ -11,6 +11,7 @@ from socd.filters.cell import (
     LEVEL_V,
     PASSING_V,
     RESISTANCE,
+    START_STD,
     departure_v,
     is_adrift,
     predict_cell,
@@ -83,9 +84,9 @@ def _middle(values: Floats, count: int) -> tuple[float, float]:
 
 @compiled
 def centre_cells(pack: Record, cells: Record, table: Floats) -> None:
-    """Keep the typical cell in the middle of the real ones.
+    """Keep the typical cell as near to the middle of the real ones as any cell is at the start.
 
-    No reading shows a difference that all cells share, so it would grow, and the bank follow it.
+    No reading shows a difference that all cells share, so it could grow, and the bank follow it.
     """
     for index in range(PASSING_V):
         count = 0
@@ -93,8 +94,9 @@ def centre_cells(pack: Record, cells: Record, table: Floats) -> None:
             table[SORTED, count] = cells[k].filter.x[index]
             count += cells[k].channel.heard
         lower, upper = _middle(table[SORTED], count) if count > 1 else (0.0, 0.0)
+        excess = min(max(lower - START_STD[index], 0.0), upper + START_STD[index])
         for k in range(pack.count):
-            cells[k].filter.x[index] -= min(max(lower, 0.0), upper) * cells[k].channel.heard
+            cells[k].filter.x[index] -= excess * cells[k].channel.heard
 
 
 @compiled
