@@ -116,6 +116,8 @@ WORK = np.dtype(
         ("drive_before", DRIVE),
         # The SOC that the last interval's charge stands for.
         ("soc_change", "f8"),
+        # Of late, the samples with enough cells for a median, less those with too few.
+        ("votes", "i8"),
         ("rejected", "i8", (len(REJECT_REASONS),)),
         ("capacity_ah", "f8"),
         ("max_gap_s", "f8"),

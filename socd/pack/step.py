@@ -98,7 +98,7 @@ def _end_window(
     top_lead = _top_lead(model, pack, cells, work)
     learn(model, config, bank, window, hs, work.bank, top_lead, printed)
     if bank.unaged_s == 0:
-        centre_cells(pack, cells, table)
+        centre_cells(pack, cells, work, table)
         days, charge = min(unaged_s / DAY_S, 365.0), min(unaged_charge, 2.0)
         for k in range(pack.count):
             age_cell(cells[k].filter, work.cell, days, charge)

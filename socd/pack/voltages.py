@@ -50,6 +50,8 @@ AHEAD_V = 0.06
 SHORTEST_S = 0.01
 # Two sound cells say the same of the typical one to within this.
 APART_V = 0.01
+# The cells may share a difference of so many of the deviations with which each begins.
+SHARED_STDS = 3.0
 
 
 @compiled
@@ -83,18 +85,21 @@ def _middle(values: Floats, count: int) -> tuple[float, float]:
 
 
 @compiled
-def centre_cells(pack: Record, cells: Record, table: Floats) -> None:
-    """Keep the typical cell as near to the middle of the real ones as any cell is at the start.
+def centre_cells(pack: Record, cells: Record, work: Record, table: Floats) -> None:
+    """Keep the typical cell near the middle of the real ones.
 
     No reading shows a difference that all cells share, so it could grow, and the bank follow it.
     """
+    # Cells that are compared with the model, for want of a vote, all learn its error.
+    stds, work.votes = SHARED_STDS * (work.votes >= 0), 0
     for index in range(PASSING_V):
         count = 0
         for k in range(pack.count):
             table[SORTED, count] = cells[k].filter.x[index]
             count += cells[k].channel.heard
         lower, upper = _middle(table[SORTED], count) if count > 1 else (0.0, 0.0)
-        excess = min(max(lower - START_STD[index], 0.0), upper + START_STD[index])
+        most = stds * START_STD[index]
+        excess = min(max(lower - most, 0.0), upper + most)
         for k in range(pack.count):
             cells[k].filter.x[index] -= excess * cells[k].channel.heard
 
@@ -167,6 +172,7 @@ def _compare_cells(
     variance = (config.voltage_v / 3) ** 2 + (config.load_ratio * load_v / 3) ** 2 + skew_v**2
     # Where the model misses the typical cell, as on a knee under load, it misses differences too.
     variance += ((typical_v - own_v - overpotential) / 2) ** 2
+    work.votes += 1 if 2 * count >= heard else -1
     if 2 * count < heard and not math.isnan(expected_v):
         # Too few to vote, as when cells report in turns.
         typical_v, variance = expected_v, 9 * variance

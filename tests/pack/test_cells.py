@@ -134,6 +134,14 @@ def test_the_cells_do_not_drift_away_together_over_many_cycles(series):
     assert result["soh"][-1] == approx(1, abs=0.03)
 
 
+def test_nor_do_cells_that_report_in_turns():
+    trace = simulated(NMC, 8 * 86_400, 4, rate_hz=0.2)
+    trace.volts[np.arange(len(trace.volts))[:, None] % 4 != np.arange(4)] = np.nan
+    estimator = PackEstimator(NMC, series=4)
+    assert rms(trace.error(estimator)[len(trace.soc) // 2 :]) < 0.005
+    assert abs(np.median(estimator.snapshot()["cell.filter.x"][:, GAIN])) < 0.01
+
+
 def test_a_saved_state_whose_cells_drifted_together_heals():
     trace, estimator = simulated(NMC, 3 * 86_400, 4, rate_hz=0.2), PackEstimator(NMC)
     third = len(trace.soc) // 3
