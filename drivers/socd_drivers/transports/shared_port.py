@@ -16,17 +16,25 @@ _STOP_CHECK_S = 0.1
 class _Port:
     """What arrives goes to the tap whose turn it is, or to all if it is nobody's."""
 
-    def __init__(self, link: SerialLink) -> None:
-        link.open()
-        self.link = link
+    def __init__(self, name: str, baud: int) -> None:
+        self.link, self._baud = SerialLink(name, baud), baud
+        self.link.open()
         # Held to change `taps` or `turns`.
         self.lock = Lock()
         self.taps: list[PortTap] = []
         self.turns: Turns[PortTap] = Turns()
         self.failure: LinkError | None = None
         self._stop = Event()
-        self._thread = Thread(target=self._read, name=f"port-{link.name}", daemon=True)
+        self._thread = Thread(target=self._read, name=f"port-{name}", daemon=True)
         self._thread.start()
+
+    def serves(self, name: str, baud: int) -> bool:
+        """Both names are resolved now: a link such as by-id leads nowhere until it is plugged in.
+
+        Ports at different rates refuse each other.
+        """
+        same_device = device_of(name) == device_of(self.link.name)
+        return same_device and baud == self._baud and not self.failure
 
     def close(self) -> None:
         self._stop.set()
@@ -45,8 +53,8 @@ class _Port:
             self.link.close()
 
 
-# This process's open ports, by device and baud rate. Ports at different rates refuse each other.
-_ports: dict[tuple[str, int], _Port] = {}
+# This process's ports that have a tap.
+_ports: list[_Port] = []
 _opening = Lock()
 
 
@@ -63,10 +71,9 @@ class PortTap(Link[bytes], Turn):
     def open(self) -> None:
         self.inbox = SimpleQueue()
         with _opening:
-            self._key = device_of(self.name), self._baud
-            port = _ports.get(self._key)
-            if port is None or port.failure:
-                port = _ports[self._key] = _Port(SerialLink(self.name, self._baud))
+            port = next((each for each in _ports if each.serves(self.name, self._baud)), None)
+            if port is None:
+                _ports.append(port := _Port(self.name, self._baud))
             with port.lock:
                 port.taps.append(self)
         self._port = port
@@ -103,8 +110,7 @@ class PortTap(Link[bytes], Turn):
                 port.turns.leave(self, time.monotonic())
             if not port.taps:
                 port.close()
-                if _ports.get(self._key) is port:
-                    del _ports[self._key]
+                _ports.remove(port)
 
     def _open_port(self) -> _Port:
         if self._port is None:
