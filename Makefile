@@ -11,7 +11,7 @@ NEWEST_PYTHON ?= $(lastword $(PYTHON) $(NEWER_PYTHONS))
 BLUETOOTH := $(if $(NEWER_PYTHON),.venv-bluetooth/stamp)
 
 .PHONY: run test lint test-slow test-versions test-oldest test-newest test-gateway test-aarch64 \
-	test-container speed ninety-days paper profiles
+	test-container replays speed ninety-days paper profiles
 
 run: .venv/demo.stamp
 	$(BIN)/socd demo
@@ -41,6 +41,9 @@ test-newest:
 
 test-gateway test-aarch64 test-container: test-%: .venv/dev.stamp
 	tests/emulated/$*.sh
+
+replays: .venv/dev.stamp
+	$(BIN)/python -m tests.replays.scenarios
 
 speed: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.speed
