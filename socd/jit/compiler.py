@@ -78,7 +78,10 @@ def _callee(function: Function, takes_shortcuts: bool) -> Any:
         return numba.njit(**_OPTIONS)(function)
     from numba.core.types.misc import unliteral
 
-    dispatcher = numba.njit(**_OPTIONS, **_LEAN, no_cpython_wrapper=True)(function)
+    from socd.jit.callee import CalleeCompiler
+
+    options = _OPTIONS | _LEAN | {"no_cpython_wrapper": True, "pipeline_class": CalleeCompiler}
+    dispatcher = numba.njit(**options)(function)
     # numba would compile it anew for each constant that it is passed.
     resolve = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, kws: resolve([*map(unliteral, args)], kws)
