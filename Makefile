@@ -11,7 +11,7 @@ NEWEST_PYTHON ?= $(lastword $(PYTHON) $(NEWER_PYTHONS))
 BLUETOOTH := $(if $(NEWER_PYTHON),.venv-bluetooth/stamp)
 
 .PHONY: run test lint test-slow test-versions test-oldest test-newest test-gateway test-aarch64 \
-	test-container replays speed ninety-days paper profiles
+	test-container replays ablation speed ninety-days paper profiles
 
 run: .venv/demo.stamp
 	$(BIN)/socd demo
@@ -45,6 +45,9 @@ test-gateway test-aarch64 test-container: test-%: .venv/dev.stamp
 replays: .venv/dev.stamp
 	$(BIN)/python -m tests.replays.scenarios
 
+ablation: .venv/dev.stamp
+	$(BIN)/python -m benchmarks.ablation --data $(DATA)
+
 speed: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.speed
 
@@ -57,6 +60,7 @@ paper: .venv/dev.stamp
 profiles: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.profiles --data $(DATA)
 	$(BIN)/python -m benchmarks.chemistries --data $(DATA)
+	$(BIN)/python -m benchmarks.kernels --data $(DATA)
 
 .venv-bluetooth/stamp: pyproject.toml
 	$(NEWER_PYTHON) -m venv $(@D)

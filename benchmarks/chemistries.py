@@ -1,7 +1,7 @@
 """Rebuild the `lfp` and `nmc` profiles: python -m benchmarks.chemistries --data FOLDER.
 
 Each is the mean of several makes, from lab tests alone. No log of a battery in service is read.
-The filter's settings are kept as they are; `python -m benchmarks.noise` searches those.
+Their rules and settings are kept. `benchmarks.noise` and `benchmarks.kernels` search settings.
 """
 
 from collections.abc import Iterator
@@ -15,7 +15,8 @@ from scipy.io import loadmat
 from scipy.optimize import lsq_linear
 from scipy.stats import norm
 
-from socd.filters.bank.drive import BRANCH_KNEE_C, BRANCH_LAG, LAG_S
+from socd.cell.load import BRANCH_KNEE_C, BRANCH_LAG, LAG_S
+from socd.jit.records import Floats
 from socd.model.profile import (
     SHIPPED,
     Branch,
@@ -26,8 +27,7 @@ from socd.model.profile import (
     save_profile,
 )
 from socd.model.response import terminal_voltage
-from socd.model.settings import Prior
-from socd.model.tables import ROOM_C, ROOM_ROW, SOC_POINTS, Floats, build_model, room_curve_v
+from socd.model.tables import ROOM_C, ROOM_ROW, SOC_POINTS, build_circuit, room_curve_v
 from socd_drivers.logs import read_log
 
 SOC = np.unique(np.r_[0:0.1:0.01, 0.1:0.96:0.02, 0.96:1.001:0.005].round(4))
@@ -186,8 +186,8 @@ def _sloping_curve(makes: list[Make]) -> tuple[Floats, Floats]:
 def build(name: str, lab_name: str, folder: Path) -> CellProfile:
     """How resistance and errors vary with temperature and SOC is taken from the lab profile."""
     lab = load_profile(lab_name)
-    model, path = build_model(lab)[0], SHIPPED / f"{name}.toml"
-    span = float(model["hysteresis_span"])
+    model = build_circuit(lab)[0]
+    span = float(model.hysteresis_span)
     makes = list((lfp_makes if name == "lfp" else nmc_makes)(folder, span))
     for make in makes:
         landmarks = np.interp((0.02, 0.1, 0.3, 0.5, 0.65, 0.85, 1.0), SOC, make.curve_v)
@@ -204,12 +204,12 @@ def build(name: str, lab_name: str, folder: Path) -> CellProfile:
 
     rows = ROOM_ROW + np.rint((np.array(TEMPERATURES_C) - ROOM_C) / 5).astype(int)
     columns = np.rint(np.array(TABLE_SOC) * (SOC_POINTS - 1)).astype(int)
-    whole = model["quick_volts_per_c"] + model["slow_volts_per_c"]
+    whole = model.quick_volts_per_c + model.slow_volts_per_c
     warmth = (whole[rows] / whole[ROOM_ROW])[:, None]
     # Only the rise towards empty is common to all makes.
-    total = model["volts_per_c"][ROOM_ROW].sum(axis=1)
+    total = model.volts_per_c[ROOM_ROW].sum(axis=1)
     depth = np.where(np.array(TABLE_SOC) < 0.3, total[columns] / total[SOC_POINTS // 3], 1.0)
-    lead = model["surface_lead"][rows].sum(axis=1)
+    lead = model.surface_lead[rows].sum(axis=1)
 
     def table(values: Floats) -> list[list[float]]:
         return np.broadcast_to(values, (len(rows), np.shape(values)[-1])).round(5).tolist()
@@ -219,8 +219,8 @@ def build(name: str, lab_name: str, folder: Path) -> CellProfile:
         for (time_constant_s, knee_c), volts in zip(SHAPES, volts_per_c, strict=True)
     ]
     branches[2] = replace(branches[2], surface_lead=lead.round(5).tolist())
-    gaps = model["hysteresis_v"][:, SOC_POINTS // 2]
-    before = load_profile(name) if path.exists() else replace(lab, prior=Prior(generic=True))
+    gaps = model.hysteresis_v[:, SOC_POINTS // 2]
+    before = load_profile(name)
     assert before.prior
     changes = modes.round(4).tolist()
     return CellProfile(
@@ -229,13 +229,15 @@ def build(name: str, lab_name: str, folder: Path) -> CellProfile:
         capacity_ah=1.0,
         temperature_c=TEMPERATURES_C,
         soc=TABLE_SOC,
-        error_v=table(np.median(model["error_v"][rows], axis=1)[:, None] + 0 * depth),
+        error_v=table(np.median(model.error_v[rows], axis=1)[:, None] + 0 * depth),
         ocv=Ocv(soc.tolist(), table(curve_v)),
         hysteresis=Hysteresis(
             span, table(gap_v * (gaps[rows] / gaps[ROOM_ROW])[:, None] + 0 * depth)
         ),
         branch=branches,
         noise=before.noise,
+        kernel=before.kernel,
+        chemistry=before.chemistry,
         prior=replace(
             before.prior, modes_v=changes[:MODES], other_kind_v=changes[-1] if changes else []
         ),

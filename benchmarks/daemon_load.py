@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from socd.jit.records import Floats
 from socd.model.profile import load_profile
-from socd.model.tables import Floats
 from socd.outputs.status import DEADLINE_S
 from socd.pack.estimator import PackEstimator
 from socd.simulation.pack import SimulatedPack
@@ -104,7 +104,7 @@ def hypotheses(cells: int, duration_s: float) -> list[int]:
     estimator, counts = PackEstimator(load_profile(CELL[1]), capacity_ah=RATED_AH), []
     for sample in _samples(cells, duration_s):
         estimator.step(sample)
-        counts.append(len(estimator._state.live))
+        counts.append(estimator._packs[0].mixture.count)
     return counts
 
 

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from socd.calibration.fit.identify import identify
 from socd.calibration.fit.quality import report
 from socd.calibration.fit.runs import Run, make_run
-from socd.model.profile import SHIPPED, save_profile
+from socd.model.profile import SHIPPED, load_profile, save_profile
 from socd_drivers.logs import Log, LogOptions, read_log, read_parts
 
 Logs = Iterator[tuple[str, Log]]
@@ -80,7 +80,10 @@ def main(names: tuple[str, ...], data: Path) -> None:
     for name in names or CELLS:
         _, capacity_ah, credit = CELLS[name]
         profile, fitted = identify(runs_of(name, data), name, capacity_ah)
-        save_profile(replace(profile, credit=credit), SHIPPED / f"{name}.toml")
+        save_profile(
+            replace(profile, credit=credit, kernel=load_profile(name).kernel),
+            SHIPPED / f"{name}.toml",
+        )
         click.echo(report(profile, fitted))
 
 

@@ -15,9 +15,9 @@ import numpy as np
 from filterpy.kalman import CubatureKalmanFilter
 
 from benchmarks import daemon_load, start_up
-from socd.filters.catalogue import DEFAULT_FILTER
+from socd.engine.catalogue import DEFAULT_FILTER
+from socd.jit.records import Floats
 from socd.model.profile import CellProfile, load_profile
-from socd.model.tables import Floats
 from socd.pack.estimator import PackEstimator
 from socd.simulation.pack import SimulatedPack
 from socd.simulation.sensors import Sensors

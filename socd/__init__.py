@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from socd.model.profile import CellProfile, load_profile
     from socd.pack.estimate import CellEstimates, Estimate
     from socd.pack.estimator import PackEstimator
-    from socd.pack.paper import PaperEstimator
+    from socd.paper.estimator import PaperEstimator
 
 __all__ = [
     "CellEstimates",
@@ -24,7 +24,7 @@ _HOMES = {
     "CellProfile": "model.profile",
     "Estimate": "pack.estimate",
     "PackEstimator": "pack.estimator",
-    "PaperEstimator": "pack.paper",
+    "PaperEstimator": "paper.estimator",
     "load_profile": "model.profile",
 }
 

@@ -12,8 +12,8 @@ import pytest
 
 from socd.cli import SUMMARIES, main
 from socd.daemon.config.schema import Config, PackConfig, read_config
+from socd.engine.catalogue import DESIGNS, PAPER
 from socd.model.profile import load_profile, shipped_names
-from socd.model.settings import FILTER_NAMES, PAPER
 from socd.outputs.settings import HttpSettings, MqttSettings
 from socd_drivers.mqtt.mapping import preset_names
 from socd_drivers.protocols.catalogue import PROTOCOLS
@@ -31,7 +31,7 @@ PAGES = {
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.M | re.S)
 NAMES = {
     "--cell": shipped_names(),
-    "--filter": FILTER_NAMES,
+    "--filter": DESIGNS,
     "--protocol": [*PROTOCOLS, *preset_names()],
 }
 

@@ -12,7 +12,7 @@ from numba.core import caching, cpu, dispatcher
 from numba.core.types import misc
 
 from socd import jit
-from socd.jit import cache, compiler, export, library
+from socd.jit import cache, callee, compiler, export, library
 
 needs_linker = pytest.mark.skipif(not library.linker(), reason="needs ld, of binutils")
 
@@ -105,6 +105,16 @@ def test_a_library_is_made_again_if_it_is_cut_short_or_needs_another_processor(
     path.write_bytes(content[:5000])
     assert start()["positive"](3) == 3
     assert len(compilations) == 3
+
+
+@pytest.mark.parametrize("linked", [pytest.param(True, marks=needs_linker), False])
+def test_it_says_that_it_is_compiling_only_when_it_is(start, monkeypatch, caplog, linked):
+    if not linked:
+        monkeypatch.setattr(library, "linker", lambda: None)
+    for _ in range(2):
+        with jit.announcing("please wait"):
+            check(start())
+    assert caplog.messages == ["please wait"]
 
 
 def test_views_and_empty_arrays_need_no_code_of_their_own(start, compilations, monkeypatch):
@@ -202,6 +212,11 @@ def without_unliteral(patch):
     patch.setattr(misc, "unliteral", guarded)
 
 
+def with_another_library(patch):
+    """As a numba would whose library had changed under `callee`."""
+    patch.setattr(callee._Unoptimised, "_optimize_functions", refuse)
+
+
 def with_another_template_call(patch):
     resolve = dispatcher.Dispatcher.get_call_template
 
@@ -222,8 +237,17 @@ def with_another_template_call(patch):
         without_private_loader,
         with_another_template_call,
         without_unliteral,
+        with_another_library,
     ],
-    ids=["_nrt", "wrapper", "_nrt ignored", "_load_overload", "get_call_template", "unliteral"],
+    ids=[
+        "_nrt",
+        "wrapper",
+        "_nrt ignored",
+        "_load_overload",
+        "get_call_template",
+        "unliteral",
+        "callee",
+    ],
 )
 def test_a_change_in_numbas_private_parts_leads_to_plain_numba(start, monkeypatch, caplog, fault):
     monkeypatch.setattr(library, "linker", lambda: None)
@@ -251,8 +275,8 @@ def test_socd_compile_leaves_nothing_for_any_filter_to_compile(socd):
     folder = socd("compile").stdout.split()[-1]
     assert folder == str(cache.folder())
     script = (
-        "import sys, socd, socd_drivers; from socd.filters.catalogue import DESIGNS\n"
-        "from socd.pack.choice import new_estimator\n"
+        "import sys, socd, socd_drivers; from socd.engine.catalogue import DESIGNS\n"
+        "from socd.choice import new_estimator\n"
         "for name in DESIGNS:\n"
         "    pack = new_estimator(socd.load_profile('lfp'), capacity_ah=9, filter=name)\n"
         "    pack.step(socd_drivers.Sample(0, -1, [3.3] * 4))\n"

@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 age=$1 python=$2
 shift 2
 # Between them these use every core dependency.
-(($#)) || set -- tests/{test_jit.py,filters,model,pack/test_restart.py,calibration/fit} \
+(($#)) || set -- tests/{test_jit.py,engine,cell,observations,paper,model,pack/test_restart.py,calibration/fit} \
     tests/drivers/{protocols,transports,sources,test_tomlfile.py} \
     tests/outputs/test_{broker,home_assistant,http,metrics,mqtt}.py \
     tests/cli/test_{convert,estimate,evaluate,paper}.py \

@@ -1,7 +1,7 @@
 """Search for default noise settings: python -m benchmarks.noise CELL --data FOLDER.
 
-It prints what it found. samsung-30t stands for the sloping set in socd/model/settings.py, and
-a123-26650 for the flat one. lfp and nmc hold their own, and start from the set of their kind.
+It prints what it found. A lab profile stands for its chemistry's `lab_noise`. lfp and nmc hold
+their own set too, and start from that one.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,12 +15,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from benchmarks.noise import lives
-from benchmarks.noise.entries import FOLDS, Entry, entries_for
+from benchmarks.noise.entries import Entry, entries_for
 from socd.calibration.evaluate.trial import run_trial
 from socd.calibration.evaluate.workers import usable_cores
-from socd.filters.catalogue import DEFAULT_FILTER
-from socd.model.profile import CHEMISTRIES, load_profile
-from socd.model.settings import FLAT_CURVE_NOISE, Noise
+from socd.engine.catalogue import DEFAULT_FILTER
+from socd.model.chemistries import rules_of
+from socd.model.noise import Noise
+from socd.model.profile import load_profile, shipped_names
 
 # No log here shows how fast these drift, a voltage out of step, or a curve that wear has changed.
 UNSEARCHED = ("offset_walk_c", "resistance_walk", "soc_walk", "step_ratio", "wear_shift")
@@ -66,14 +67,14 @@ def search(
 
 
 @click.command(help=__doc__)
-@click.argument("cell", type=click.Choice([*FOLDS, *CHEMISTRIES]))
+@click.argument("cell", type=click.Choice(shipped_names()))
 @click.option("--data", required=True, type=click.Path(exists=True, path_type=Path))
 @click.option("--generations", type=click.IntRange(1), default=20, show_default=True)
 def main(cell: str, data: Path, generations: int) -> None:
     profile = load_profile(cell)
     if profile.generic:
         loss, keys = lives.loss_for(profile, data), lives.KEYS
-        lab = FLAT_CURVE_NOISE if cell == "lfp" else Noise()
+        lab = rules_of(profile).lab_noise
         start = replace(profile.noise, **{key: getattr(lab, key) for key in keys})
     else:
         loss, keys = partial(mean_loss, entries_for(cell, profile, data)), KEYS

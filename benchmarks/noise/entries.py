@@ -89,7 +89,7 @@ class Entry(NamedTuple):
     weight: float = 1.0
 
 
-def _measured(run: Run, capacity_ah: float) -> Case:
+def measured_case(run: Run, capacity_ah: float) -> Case:
     soc = 1 + run.charge_ah / capacity_ah
     readings = (run.time_s, run.current_a, run.voltage_v[:, None], run.temperature_c)
     case = Case(run.name, "its counter", capacity_ah, math.inf, *readings, soc)
@@ -115,7 +115,7 @@ def _held_out(name: str, runs: list[Run], capacity_ah: float) -> Iterator[Entry]
         profile, _ = identify([r for r in runs if not re.search(kept, r.name)], name, capacity_ah)
         for number, run in enumerate(r for r in runs if re.search(scored, r.name)):
             for variant, (factor, level_v) in enumerate(_variants(name, run, number)):
-                case = _further_off(_measured(run, capacity_ah), profile, factor, level_v)
+                case = _further_off(measured_case(run, capacity_ah), profile, factor, level_v)
                 for seed, (fault, points) in enumerate(FAULTS[name], 100 * variant + 10 * number):
                     yield Entry(profile, Trial(case, parse_fault(fault), seed), points)
 
@@ -147,17 +147,17 @@ def _thinned(day: service.Day) -> np.ndarray:
     """Pairs of rows: a stretch at its mean current, then its last second with the voltage."""
     last, current_a = slice(THINNED_S - 1, None, THINNED_S), day.current_a.reshape(-1, THINNED_S)
     time_s, temperature_c = day.time_s[last], day.temperature_c[last]
-    soc = day.true_soc.repeat(60 // THINNED_S)
-    stretch = np.c_[time_s - 1, current_a[:, :-1].mean(axis=1), np.nan * soc, temperature_c, soc]
-    second = np.c_[time_s, current_a[:, -1], day.cell_voltages_v[last, 0], temperature_c, soc]
-    return np.hstack([stretch, second]).reshape(-1, 5)
+    soc, volts = day.true_soc.repeat(60 // THINNED_S), day.cell_voltages_v[last]
+    stretch = np.c_[time_s - 1, current_a[:, :-1].mean(axis=1), temperature_c, soc, np.nan * volts]
+    second = np.c_[time_s, current_a[:, -1], temperature_c, soc, volts]
+    return np.hstack([stretch, second]).reshape(-1, second.shape[1])
 
 
 def simulated_life(scenario: service.Scenario) -> Trial:
-    """One of the ninety days' cells, thinned, and scored after its first week."""
+    """A run of the ninety days, thinned, and scored after its first week."""
     days = cache.service_days(scenario)
-    time_s, current_a, volts, temperature_c, soc = np.vstack([*map(_thinned, days)]).T
-    readings = (time_s, current_a, volts[:, None], temperature_c)
+    time_s, current_a, temperature_c, soc, *volts = np.vstack([*map(_thinned, days)]).T
+    readings = (time_s, current_a, np.column_stack(volts), temperature_c)
     case = Case(scenario.season, "the simulator", cells.RATED_AH, math.inf, *readings, soc)
     return Trial(case, Fault(name="untold", start_std=1.0, settle_s=score.SETTLING_DAYS * 86400))
 

@@ -16,10 +16,10 @@ from benchmarks.ninety_days.service import Scenario
 from benchmarks.noise.entries import UNTOLD, simulated_life
 from socd.calibration.evaluate.cases import Case
 from socd.calibration.evaluate.trial import Trial, run_trial
-from socd.filters.catalogue import DEFAULT_FILTER
+from socd.engine.catalogue import DEFAULT_FILTER
+from socd.jit.records import Floats
+from socd.model.noise import Noise
 from socd.model.profile import CellProfile
-from socd.model.settings import Noise
-from socd.model.tables import Floats
 from socd_drivers.logs import Log, LogOptions, read_log, read_parts
 
 KEYS = (
@@ -121,9 +121,13 @@ def _lfp_lives(data: Path) -> Iterator[Case]:
     yield _life("About:Energy", 2.07, [_steps(drive)])
 
 
+def lives_of(chemistry: str, data: Path) -> list[Case]:
+    return list({"lfp": _lfp_lives, "nmc": _nmc_lives}[chemistry](data))
+
+
 def trials_for(chemistry: str, data: Path) -> list[Trial]:
     trials = [simulated_life(scenario) for scenario in SIMULATED if chemistry == "lfp"]
-    for case in (_lfp_lives if chemistry == "lfp" else _nmc_lives)(data):
+    for case in lives_of(chemistry, data):
         for fault, share, error_v in WAYS:
             volts, rated_ah = case.cell_voltages_v + error_v, case.capacity_ah / share
             seen = replace(case, capacity_ah=rated_ah, cell_voltages_v=volts)

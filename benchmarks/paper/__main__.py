@@ -16,7 +16,7 @@ from benchmarks.paper.tuning import tune_tables
 from socd.calibration.evaluate.workers import usable_cores
 from socd.model.profile import load_profile
 from socd.pack.estimator import PackEstimator
-from socd.pack.paper import PaperEstimator
+from socd.paper.estimator import PaperEstimator
 from socd_drivers.errors import InputError
 from socd_drivers.logs.writer import open_output
 

@@ -10,7 +10,7 @@ from benchmarks.paper.tuning import OWN_R, Entry, tune_all
 from socd.calibration.evaluate.faults import DEFAULT_MIX, parse_fault
 from socd.calibration.evaluate.score import Score, combine
 from socd.calibration.evaluate.trial import Trial
-from socd.filters.catalogue import DEFAULT_FILTER, FILTERS
+from socd.engine.catalogue import DEFAULT_FILTER, FILTERS
 
 PRINTED = "gmmee-printed"
 ROBUST = published.FILTERS[3:]

@@ -7,8 +7,7 @@ from benchmarks.paper.accuracy import Tables, beats
 from benchmarks.paper.lab import Lab, with_kernel
 from benchmarks.paper.page import Claim, Section, table
 from benchmarks.paper.tuning import Entry
-from socd.filters.catalogue import DEFAULT_FILTER
-from socd.model.settings import Kernel
+from socd.engine.catalogue import DEFAULT_FILTER, Kernel
 
 # The table under whose noise and temperature a kernel was tuned.
 _TUNED_IN = {"40": 7, "25": 4, "-10": 6}

@@ -13,8 +13,9 @@ from socd.calibration.evaluate.cases import Battery, Case, load_case
 from socd.calibration.evaluate.faults import parse_fault
 from socd.calibration.evaluate.score import Score
 from socd.calibration.evaluate.trial import Trial, run_trial
+from socd.engine.catalogue import Kernel
+from socd.model.noise import PaperNoise
 from socd.model.profile import CellProfile, load_profile
-from socd.model.settings import Kernel, PaperNoise
 from socd_drivers.errors import InputError
 from socd_drivers.logs import LogOptions
 

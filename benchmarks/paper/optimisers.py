@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from socd.calibration.tune.tsga import Judge, Search, breed, peer_of, tsga
-from socd.model.tables import Floats
+from socd.jit.records import Floats
 
 
 def _from_peer(inertia: float) -> Callable[[Floats, Floats, int, np.random.Generator], Floats]:

@@ -1,6 +1,6 @@
 """Figures and settings from the paper. Errors of SOC are in percentage points."""
 
-from socd.model.settings import Kernel
+from socd.engine.catalogue import Kernel
 
 FILTERS = ("ukf", "ckf", "srckf", "mcc-ckf", "mee-ckf", "gmee-ckf", "mmee-ckf", "gmmee-srckf")
 

@@ -7,7 +7,7 @@ from statistics import fmean
 from benchmarks.paper import published
 from benchmarks.paper.lab import LITERAL, LOW_BY, SETTINGS, Lab
 from benchmarks.paper.page import Claim, Section, table
-from socd.model.settings import PaperNoise
+from socd.model.noise import PaperNoise
 
 PLAIN = "paper-srckf"
 ROOTS_OF_R_V = (0.01, 0.1, 1, 3, 5, 7, 10, 14, 20, 28, 40)

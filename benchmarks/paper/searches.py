@@ -17,8 +17,8 @@ from socd.calibration.evaluate.trial import Trial
 from socd.calibration.tune.fitness import Fitness
 from socd.calibration.tune.space import Space, kernel_axes, noise_axes
 from socd.calibration.tune.tsga import Search
-from socd.filters.catalogue import DEFAULT_FILTER
-from socd.model.settings import PAPER, PaperNoise
+from socd.engine.catalogue import DEFAULT_FILTER, PAPER
+from socd.model.noise import PaperNoise
 
 # Thousands of evaluations need a small problem: one fault on each log, thinned by this much.
 STRIDE = 24

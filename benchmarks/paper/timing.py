@@ -10,7 +10,7 @@ from benchmarks.paper.lab import SETTINGS, Lab
 from benchmarks.paper.page import Claim, Section, table
 from benchmarks.paper.tuning import Entry
 from socd.calibration.evaluate.trial import Trial, estimator_for, run_trial
-from socd.filters.catalogue import DEFAULT_FILTER
+from socd.engine.catalogue import DEFAULT_FILTER
 from socd_drivers.sample import Sample
 
 SAMPLE_PERIOD_US = 100_000

@@ -8,9 +8,9 @@ from socd.calibration.evaluate.trial import Trial
 from socd.calibration.tune.fitness import Fitness
 from socd.calibration.tune.space import Axis, Space, kernel_axes
 from socd.calibration.tune.tsga import Search, tsga
-from socd.filters.catalogue import DESIGNS, PAPER_FILTERS
+from socd.engine.catalogue import DESIGNS, PAPER_FILTERS
+from socd.jit.records import Floats
 from socd.model.profile import CellProfile
-from socd.model.tables import Floats
 
 POPULATION = 12
 # The control: a plain filter that may choose its R, where the others choose their kernels.

@@ -7,14 +7,15 @@ from benchmarks.paper.accuracy import Tables
 from benchmarks.paper.lab import DRIVES, Lab
 from benchmarks.paper.page import Claim, Section, table
 from socd.calibration.evaluate.cases import Case
-from socd.model import two_rc
+from socd.jit.records import Floats
 from socd.model.profile import CellProfile
 from socd.model.response import terminal_voltage
-from socd.model.tables import TEMPERATURES_C, Floats, build_model
+from socd.model.tables import TEMPERATURES_C, build_circuit
+from socd.paper import two_rc
 
 
 def _two_rc_v(profile: CellProfile, case: Case, soc: Floats) -> Floats:
-    circuits = two_rc.reduce_model(build_model(profile)[0])
+    circuits = two_rc.reduce_model(build_circuit(profile)[0])
     circuit = np.array([np.interp(case.temperature_c, TEMPERATURES_C, each) for each in circuits.T])
     current_c = case.current_a / case.capacity_ah
     kept = np.exp(-np.diff(case.time_s) / circuit[[two_rc.TAU1, two_rc.TAU2], 1:]).T

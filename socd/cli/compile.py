@@ -2,7 +2,7 @@
 
 import click
 
-from socd.filters.catalogue import DESIGNS
+from socd.engine.catalogue import DESIGNS
 from socd.jit import cache, library
 from socd_drivers.errors import InputError
 
@@ -13,8 +13,8 @@ def command() -> None:
 
     Run it as the user who runs socd, with the same NUMBA_CACHE_DIR if that is set.
     """
+    from socd.choice import new_estimator
     from socd.model.profile import load_profile
-    from socd.pack.choice import new_estimator
 
     if (folder := cache.folder()) is None:
         raise InputError("no folder can keep the compiled code: set NUMBA_CACHE_DIR to one")

@@ -10,8 +10,8 @@ import click
 from click.shell_completion import CompletionItem
 from click.types import StringParamType
 
+from socd.engine.catalogue import DESIGNS
 from socd.model.profile import shipped_names
-from socd.model.settings import FILTER_NAMES
 from socd_drivers.mqtt.mapping import preset_names
 from socd_drivers.protocols.catalogue import PROTOCOLS
 
@@ -69,6 +69,6 @@ def _protocols_on(link: str) -> list[str]:
 
 
 CELL = NameOrFile("NAME_OR_FILE", shipped_names())
-FILTER = Name("NAME", FILTER_NAMES)
+FILTER = Name("NAME", DESIGNS)
 PROTOCOL, CAN_PROTOCOL = _Protocol("NAME"), Name("NAME", _protocols_on("can"))
 INPUT, LOG, PORT, FOLDER = NameOrFile("FILE"), NameOrFile("LOG"), NameOrFile("PORT"), _Folder("DIR")

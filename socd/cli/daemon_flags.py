@@ -12,7 +12,7 @@ from socd.cli.completion import CELL, FILTER, FOLDER, INPUT, LOG, PORT, PROTOCOL
 from socd.cli.log_flags import log_flags
 from socd.daemon.config.overrides import override
 from socd.daemon.config.schema import Config, LogLevel, read_config
-from socd.filters.catalogue import DEFAULT_FILTER, DESIGNS
+from socd.engine.catalogue import DEFAULT_FILTER, DESIGNS
 from socd_drivers.logs.options import DEFAULT_OPTIONS, LogOptions
 from socd_drivers.mqtt.mapping import preset_names
 from socd_drivers.protocols.catalogue import PROTOCOLS

@@ -10,7 +10,7 @@ import click
 
 from socd.cli.completion import CELL
 from socd.cli.parameters import FILE, FRACTION, POSITIVE, SERIES
-from socd.filters.catalogue import DEFAULT_FILTER, DESIGNS
+from socd.engine.catalogue import DEFAULT_FILTER, DESIGNS
 from socd_drivers.logs import LogReader
 
 # These bring in NumPy, which --help can do without.
@@ -58,7 +58,7 @@ class Settings:
     save_profile: Path | None
 
     def estimator(self, profile: "CellProfile", reader: LogReader) -> "Estimator":
-        from socd.pack.choice import learner, new_estimator
+        from socd.choice import learner, new_estimator
 
         estimator = new_estimator(
             profile,
@@ -76,8 +76,8 @@ class Settings:
         return estimator
 
     def save_learned(self, estimator: "Estimator") -> None:
+        from socd.choice import learner
         from socd.model.profile import save_profile
-        from socd.pack.choice import learner
 
         if path := self.save_profile:
             save_profile(learner(estimator).learned_profile(path.stem), path)

@@ -9,7 +9,7 @@ import click
 from socd.calibration.evaluate.faults import Fault
 from socd.cli.case_flags import case_flags
 from socd.cli.parameters import FILE, locate
-from socd.filters.catalogue import DESIGNS, FILTERS
+from socd.engine.catalogue import DESIGNS, FILTERS
 from socd_drivers.errors import InputError
 from socd_drivers.extras import require_extra
 from socd_drivers.logs import LogOptions

@@ -8,10 +8,10 @@ import click
 import msgspec
 
 from socd.calibration.fit.structure import SHAPES
-from socd.cli.completion import LOG
+from socd.cli.completion import CELL, LOG
 from socd.cli.log_flags import log_flags
 from socd.cli.parameters import CAPACITY_AH, FILE, locate
-from socd.model.profile import save_profile
+from socd.model.profile import load_profile, save_profile
 from socd_drivers.errors import InputError
 from socd_drivers.extras import require_extra
 from socd_drivers.logs import LogOptions, read_parts
@@ -19,6 +19,11 @@ from socd_drivers.logs import LogOptions, read_parts
 # The fit's modules bring in NumPy, which --help and completion can do without.
 if TYPE_CHECKING:
     from socd.calibration.fit.runs import Run
+
+_OF_NO_CHEMISTRY = (
+    "Warning: this cell fits no shipped chemistry, so the profile declares wide limits and no "
+    "knee: check its [chemistry] table, or give a chemistry's file with --chemistry"
+)
 
 
 def _read(argument: str, options: LogOptions) -> tuple[Path, list["Run"]]:
@@ -44,6 +49,9 @@ def _read(argument: str, options: LogOptions) -> tuple[Path, list["Run"]]:
     help="The charge from SOC 1 to 0. Default: the deepest discharge.",
 )
 @click.option(
+    "--chemistry", type=CELL, help="Its name or file. Default: the shipped one that the logs fit."
+)
+@click.option(
     "--model",
     type=click.Choice(list(SHAPES)),
     default="extended",
@@ -64,6 +72,7 @@ def command(
     logs: tuple[str, ...],
     output: Path,
     capacity_ah: float | None,
+    chemistry: str | None,
     model: str,
     ocv: str,
     credit: str,
@@ -76,6 +85,7 @@ def command(
     """
     from socd.calibration.fit.identify import identify
     from socd.calibration.fit.quality import report
+    from socd.model.chemistries import UNKNOWN, rules_of
 
     if plot:
         require_extra("matplotlib", "plot", "--plot")
@@ -83,14 +93,19 @@ def command(
             raise InputError(f"{plot}: the name must end in .png, .svg or .pdf")
     elif find_spec("matplotlib") and not output.is_char_device():
         plot = output.with_name(f"{output.stem}.fit.png")
+    declared = load_profile(chemistry) if chemistry else None
     paths, groups = zip(*(_read(log, log_options) for log in logs), strict=True)
     for target in filter(None, (output, plot)):
         if target.exists() and any(map(target.samefile, paths)):
             raise InputError(f"{target}: writing it would overwrite a log: choose another name")
+        if chemistry and target.resolve() == Path(chemistry).resolve():
+            raise InputError(f"{target}: writing it would overwrite the chemistry: choose another")
         if not target.parent.is_dir():
             raise InputError(f"{target}: there is no folder {target.parent}")
     runs = [run for group in groups for run in group]
-    profile, fitted = identify(runs, output.stem, capacity_ah, model, ocv == "polynomial")
+    profile, fitted = identify(runs, output.stem, capacity_ah, model, ocv == "polynomial", declared)
+    if not declared and rules_of(profile).name == UNKNOWN:
+        click.echo(_OF_NO_CHEMISTRY, err=True)
     save_profile(msgspec.structs.replace(profile, credit=credit), output)
     click.echo(f"{report(profile, fitted)}\n\nWrote {output}")
     if plot:

@@ -16,8 +16,8 @@ from socd_drivers.logs.progress import with_progress
 from socd_drivers.logs.survey import typical
 from socd_drivers.logs.writer import STANDARD_OUTPUT, check_outputs, open_output
 
-# A LiFePO4 cell under a household's load. Up to so many cells, only one count fits that.
-_LFP_LOADED_V, _MOST_COUNTED = (3.22, 3.35), 16
+# Beyond so many cells, several counts fit even a flat curve.
+_MOST_COUNTED = 16
 
 
 @click.command()
@@ -44,9 +44,10 @@ def command(
     """Write a page on what a battery's history says about it."""
     # These bring in NumPy, which --help can do without.
     from socd.calibration import offline
+    from socd.choice import learner
     from socd.daemon.state.seed import seed_state
-    from socd.model.profile import chemistry_of, load_profile
-    from socd.pack.choice import learner
+    from socd.model.chemistries import rules_of
+    from socd.model.profile import load_profile
     from socd.report.figures import gather
     from socd.report.findings import findings, unknowns
     from socd.report.page import render
@@ -59,8 +60,8 @@ def command(
         page = stack.enter_context(open_output(output))
         json_file = stack.enter_context(open_output(json_path)) if json_path else None
         reader = history.open()
-        if settings.series is None and chemistry_of(profile) == "lfp":
-            settings = replace(settings, series=_count_lfp_cells(reader))
+        if settings.series is None and (loaded_v := rules_of(profile).loaded_v):
+            settings = replace(settings, series=_count_cells(reader, *loaded_v))
         estimator, reading = learner(settings.estimator(profile, reader)), reader.report
         run, trace = offline.Run(estimator, profile.name, reading), Trace(estimator.max_gap_s)
         for block in stack.enter_context(closing(with_progress(reader))):
@@ -87,13 +88,12 @@ def command(
     click.echo(offline.closing_line(last, profile.name), err=True)
 
 
-def _count_lfp_cells(reader: LogReader) -> int | None:
-    """The cells in series, where the log has only the voltage of a small pack."""
+def _count_cells(reader: LogReader, low_v: float, high_v: float) -> int | None:
+    """The cells in series, where the log has only the voltage of a pack that one count fits."""
     log = reader.first
     volts = typical(log.voltage_v[log.current_a < -0.05 * np.abs(log.current_a).max()])
-    low_v, high_v = _LFP_LOADED_V
     counts = [n for n in range(2, _MOST_COUNTED + 1) if low_v <= volts / n <= high_v]
-    if log.cell_voltages_v.size or not counts:
+    if log.cell_voltages_v.size or len(counts) != 1:
         return None
     reader.report.warn(f"took {volts:.1f} V for {counts[0]} cells in series; --series changes that")
     return counts[0]

@@ -14,6 +14,7 @@ from socd.cli.parameters import CAPACITY_AH, FILE, POSITIVE, SERIES
 from socd.daemon.config import service
 from socd.daemon.config.schema import PackConfig
 from socd.daemon.intake.mqtt_source import reach
+from socd.model.chemistry import Chemistry
 from socd.outputs.broker import BrokerLink
 from socd.outputs.settings import MqttSettings
 from socd.setup import document, proposal, search
@@ -123,15 +124,16 @@ def _claim(output: Path, force: bool, dialogue: Dialogue) -> None:
         raise InputError(f"{output} exists: give --force to replace it, or choose another -o")
 
 
-def _chemistry(cell: str) -> str:
+def _chemistry(cell: str) -> Chemistry:
     # This brings in NumPy, which --help can do without.
-    from socd.model.profile import chemistry_of, load_profile
+    from socd.model.chemistries import rules_of
+    from socd.model.profile import load_profile
 
-    return chemistry_of(load_profile(cell))
+    return rules_of(load_profile(cell))
 
 
 def _plan(
-    found: Found, wanted: PackConfig, chemistry: str | None, dialogue: Dialogue
+    found: Found, wanted: PackConfig, chemistry: Chemistry | None, dialogue: Dialogue
 ) -> document.PackPlan:
     def settle(
         given: Any, what: str, proposed: Proposal[Any], flag: str, kind: Any

@@ -12,7 +12,7 @@ from socd.bench.simulate import simulate
 from socd.cli.completion import INPUT, PORT, PROTOCOL
 from socd.cli.parameters import FILE, POSITIVE
 from socd.cli.scenario_flags import scenario_flags, stop_on_signals
-from socd.model.profile import CHEMISTRIES
+from socd.model.profile import load_profile
 from socd_drivers.emulator.faults import Faults
 from socd_drivers.emulator.player import Player
 from socd_drivers.errors import InputError, LinkError
@@ -90,7 +90,7 @@ def _daemon_flags(
 ) -> list[str]:
     """What `socd run` needs to read this device."""
     # A chemistry has no capacity, so the daemon must be told the one that is played.
-    is_chemistry = scenario.cell in CHEMISTRIES
+    is_chemistry = scenario.cell and load_profile(scenario.cell).generic
     settings = {
         player.protocol.link: player.link.name,
         "protocol": config.protocol_name,

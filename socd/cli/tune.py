@@ -10,7 +10,7 @@ from socd.calibration.tune.tsga import Search
 from socd.cli.case_flags import case_flags
 from socd.cli.completion import LOG
 from socd.cli.parameters import FILE, FRACTION, locate
-from socd.filters.catalogue import DEFAULT_FILTER, DESIGNS
+from socd.engine.catalogue import DEFAULT_FILTER, DESIGNS
 from socd_drivers.errors import InputError
 from socd_drivers.logs import LogOptions
 from socd_drivers.logs.writer import STANDARD_OUTPUT

@@ -1,8 +1,9 @@
 """Decorators for compiled code. numba is imported only if the cache lacks what is called."""
 
 import logging
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import update_wrapper
 from pathlib import Path
 from threading import RLock
@@ -11,7 +12,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from socd.jit import cache, library
-from socd.jit.deferred import Deferred, Function
+from socd.jit.deferred import Deferred, Function, announcement
 
 F = TypeVar("F", bound=Function)
 
@@ -23,18 +24,31 @@ _lock = RLock()
 
 
 def compiled(function: F) -> F:
-    """Compile a function that only compiled code calls."""
+    """Compile a function into its compiled callers. Python may call it too, slowly."""
     return cast(F, Deferred(function, inline=False))
 
 
 def inlined(function: F) -> F:
-    """For a large function with one caller, which `compiled` would optimise twice."""
+    """The same, where a call would cost much of the function's time."""
     return cast(F, Deferred(function, inline=True))
 
 
 def entry_point(function: F) -> F:
     """Compile a function that Python calls with positional arguments, and keep it on disk."""
+    if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+        # Compiled arithmetic gives infinity or NaN without a word.
+        return np.errstate(all="ignore")(function)
     return cast(F, update_wrapper(_EntryPoint(function), function))
+
+
+@contextmanager
+def announcing(message: str) -> Iterator[None]:
+    """Log this if a call within has to compile."""
+    token = announcement.set(message)
+    try:
+        yield
+    finally:
+        announcement.reset(token)
 
 
 class _EntryPoint(Deferred):
@@ -46,7 +60,7 @@ class _EntryPoint(Deferred):
         types = tuple(map(_type_of, args))
         if (code := self._by_types.get(types)) is None:
             with _lock:
-                code = self._by_types[types] = _machine_code(self.py_func, args)
+                code = self._by_types[types] = _machine_code(self.function, args)
         return code(*args)
 
 
@@ -78,7 +92,7 @@ def _link(function: Function, args: Sequence[Any], path: Path) -> Function | Non
     failure = path.with_suffix(cache.FAILED)
     if failure.exists():
         return None
-    dispatcher = compiler.compile_for(function, args, None)
+    dispatcher = compiler.compile_for(function, args, None, to_export=True)
     try:
         from socd.jit.export import export
 

@@ -17,6 +17,7 @@ from socd_drivers import sample
 
 # The suffix of a file that stands in place of a library, and says why that could not be made.
 FAILED = ".failed"
+_COMPILED_PACKAGES = ("jit", "engine", "model", "cell", "screen", "observations", "pack", "paper")
 
 
 @cache
@@ -28,7 +29,7 @@ def folder() -> Path | None:
     package = Path(__file__).parents[1]
     # Its limits are compiled in.
     digest = hashlib.sha256(Path(sample.__file__).read_bytes())
-    for part in ("jit", "model", "filters", "pack"):
+    for part in _COMPILED_PACKAGES:
         for source in sorted((package / part).rglob("*.py")):
             digest.update(source.read_bytes())
     homes: tuple[str | Path | None, ...] = (

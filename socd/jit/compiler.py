@@ -10,9 +10,10 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import typeof_impl
 
-from socd.jit.deferred import Deferred, Function
+from socd.jit.deferred import Deferred, Function, announcement
 
 log = logging.getLogger(__name__)
 
@@ -27,13 +28,18 @@ _OBJECTS_PER_COLLECTION = 100_000
 _takes_shortcuts = True
 
 
-def compile_for(function: Function, args: Sequence[Any], folder: Path | None) -> Any:
-    """numba's dispatcher, ready for such arguments. It is kept in `folder`, if there is one."""
+def compile_for(
+    function: Function, args: Sequence[Any], folder: Path | None, *, to_export: bool = False
+) -> Any:
+    """numba's dispatcher for such arguments, kept in `folder` if there is one.
+
+    One that is made `to_export` must not be called.
+    """
     global _takes_shortcuts
     types = tuple(map(numba.typeof, args))
     if _takes_shortcuts:
         try:
-            return _compile(function, types, folder and folder / "lean")
+            return _compile(function, types, folder and folder / "lean", to_export)
         except Exception as error:
             if isinstance(error, numba.NumbaError) and _shortcuts_work():
                 raise
@@ -43,15 +49,33 @@ def compile_for(function: Function, args: Sequence[Any], folder: Path | None) ->
     return _compile(function, types, folder and folder / "plain")
 
 
-def _compile(function: Function, types: tuple[Any, ...], folder: Path | None) -> Any:
+def _compile(
+    function: Function, types: tuple[Any, ...], folder: Path | None, to_export: bool = False
+) -> Any:
     with _cache_in(folder):
         options = _OPTIONS | _LEAN if _takes_shortcuts else _OPTIONS
+        if to_export:
+            from socd.jit.callee import ExportCompiler
+
+            options = options | {"pipeline_class": ExportCompiler}
         dispatcher = numba.njit(**options, cache=folder is not None)(function)
     if folder and _takes_shortcuts:
         _load_lightly(dispatcher._cache)
-    with _collecting_seldom():
+    with _collecting_seldom(), event.install_listener("numba:compile", _Announcer()):
         dispatcher.compile(types)
     return dispatcher
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """numba tells it only of what its own cache lacks."""
+
+    def on_start(self, _event: object) -> None:
+        if message := announcement.get():
+            announcement.set("")
+            log.warning(message)
+
+    def on_end(self, _event: object) -> None:
+        pass
 
 
 def _load_lightly(stored: Any) -> None:
@@ -69,11 +93,11 @@ def _load_lightly(stored: Any) -> None:
 
 @typeof_impl.register(Deferred)  # type: ignore[untyped-decorator]
 def _typeof(deferred: Deferred, _context: object) -> Any:
-    return numba.typeof(_callee(deferred.py_func, _takes_shortcuts))
+    return numba.typeof(_callee(deferred.function, deferred.inline, _takes_shortcuts))
 
 
 @cache
-def _callee(function: Function, takes_shortcuts: bool) -> Any:
+def _callee(function: Function, inline: bool, takes_shortcuts: bool) -> Any:
     if not takes_shortcuts:
         return numba.njit(**_OPTIONS)(function)
     from numba.core.types.misc import unliteral
@@ -81,7 +105,7 @@ def _callee(function: Function, takes_shortcuts: bool) -> Any:
     from socd.jit.callee import CalleeCompiler
 
     options = _OPTIONS | _LEAN | {"no_cpython_wrapper": True, "pipeline_class": CalleeCompiler}
-    dispatcher = numba.njit(**options)(function)
+    dispatcher = numba.njit(**options, forceinline=inline)(function)
     # numba would compile it anew for each constant that it is passed.
     resolve = dispatcher.get_call_template
     dispatcher.get_call_template = lambda args, kws: resolve([*map(unliteral, args)], kws)

@@ -6,9 +6,8 @@ so they are worked out once for the pack.
 
 import math
 
-import numpy as np
-
 from socd.jit import compiled
+from socd.jit.records import Floats, Record, array
 from socd.model.profile import MAX_BRANCHES
 from socd.model.tables import (
     ARRHENIUS_PER_K,
@@ -21,32 +20,30 @@ from socd.model.tables import (
     ROWS,
     SOC_POINTS,
     SOC_STEP,
-    Floats,
-    Record,
+    Circuit,
 )
 
 HEATING_S = (20.0, 300.0)
 ACTIVITY_S = 1500.0
 
-LOAD = np.dtype(
-    [
-        ("branch_c", "f8", (MAX_BRANCHES,)),
-        # The same, as each branch's resistance feels it beyond its knee.
-        ("felt_c", "f8", (MAX_BRANCHES,)),
-        ("current_c", "f8"),
-        # The mean size of the current of late, and its mean, in which pulses either way cancel.
-        ("activity_c", "f8"),
-        ("net_c", "f8"),
-        ("heat_c2", "f8", (2,)),
-        ("surface_lead", "f8"),
-        # After joining under load, the time over which slow branches average; else zero.
-        ("guessed_s", "f8"),
-        # Where the core's temperature falls in the tables.
-        ("row", "i8"),
-        ("row_share", "f8"),
-    ],
-    align=True,
-)
+
+class CircuitLoad(Record):
+    """What the current has done of late."""
+
+    branch_c: Floats = array(MAX_BRANCHES)
+    # The same, as each branch's resistance feels it beyond its knee.
+    felt_c: Floats = array(MAX_BRANCHES)
+    current_c: float
+    # The mean size of the current of late, and its mean, in which pulses either way cancel.
+    activity_c: float
+    net_c: float
+    heat_c2: Floats = array(2)
+    surface_lead: float
+    # After joining under load, the time over which slow branches average; else zero.
+    guessed_s: float
+    # Where the core's temperature falls in the tables.
+    row: int
+    row_share: float
 
 
 @compiled
@@ -59,15 +56,6 @@ def settled(dt_s: float, time_constant_s: float) -> float:
 def felt(current_c: float, knee_c: float) -> float:
     """Beyond a knee, voltage grows with the logarithm of current, as in Butler-Volmer."""
     return knee_c * math.asinh(current_c / knee_c) if knee_c > 0 else current_c
-
-
-def felt_after(
-    current_c: float, seconds: float, time_constant_s: Floats, knee_c: Floats, reach_c: Floats
-) -> Floats:
-    """What each of these rested branches feels, once a current has flowed for so long."""
-    flow_c = current_c * -np.expm1(-seconds / np.maximum(time_constant_s, 1e-9))
-    flow_c, knee_c = np.clip(flow_c, *reach_c), np.where(knee_c > 0, knee_c, 1e6)
-    return np.asarray(knee_c * np.arcsinh(flow_c / knee_c))
 
 
 @compiled
@@ -85,8 +73,8 @@ def locate(position: float, points: int) -> tuple[int, float]:
 
 
 @compiled
-def advance_load(
-    model: Record, load: Record, dt_s: float, current_c: float, temperature_c: float
+def advance_circuit(
+    circuit: Circuit, load: CircuitLoad, dt_s: float, current_c: float, temperature_c: float
 ) -> None:
     """Move the branch currents and the core's temperature over one interval."""
     load.current_c = current_c
@@ -97,7 +85,7 @@ def advance_load(
     core_c = temperature_c
     for k in range(2):
         load.heat_c2[k] += settled(dt_s, HEATING_S[k]) * (heat_c2 - load.heat_c2[k])
-        core_c += model.heating_k[k] * load.heat_c2[k]
+        core_c += circuit.heating_k[k] * load.heat_c2[k]
     row, share = locate((core_c - COLDEST_C) / DEGREES_PER_ROW, ROWS)
     load.row, load.row_share, load.surface_lead = row, share, 0.0
     least = 0.0
@@ -106,22 +94,22 @@ def advance_load(
         least = dt_s / load.guessed_s
     for k in range(MAX_BRANCHES):
         gap = current_c - load.branch_c[k]
-        load.branch_c[k] += max(settled(dt_s, model.time_constant_s[k]), least) * gap
-        answered_c = min(max(load.branch_c[k], model.reach_c[k, 0]), model.reach_c[k, 1])
-        load.felt_c[k] = felt(answered_c, model.knee_c[k])
-        lead = (1 - share) * model.surface_lead[row, k] + share * model.surface_lead[row + 1, k]
+        load.branch_c[k] += max(settled(dt_s, circuit.time_constant_s[k]), least) * gap
+        answered_c = min(max(load.branch_c[k], circuit.reach_c[k, 0]), circuit.reach_c[k, 1])
+        load.felt_c[k] = felt(answered_c, circuit.knee_c[k])
+        lead = (1 - share) * circuit.surface_lead[row, k] + share * circuit.surface_lead[row + 1, k]
         load.surface_lead += lead * load.felt_c[k]
 
 
 @compiled
-def at_temperature(column: Floats, load: Record) -> float:
+def at_temperature(column: Floats, load: CircuitLoad) -> float:
     """Interpolate a table over temperature alone."""
     low: float = column[load.row]
     return low + load.row_share * (column[load.row + 1] - low)  # type: ignore[no-any-return]
 
 
 @compiled
-def _bilinear(table: Floats, load: Record, index: int, share: float) -> float:
+def _bilinear(table: Floats, load: CircuitLoad, index: int, share: float) -> float:
     row = load.row
     cold = table[row, index] + share * (table[row, index + 1] - table[row, index])
     warm = table[row + 1, index] + share * (table[row + 1, index + 1] - table[row + 1, index])
@@ -129,25 +117,31 @@ def _bilinear(table: Floats, load: Record, index: int, share: float) -> float:
 
 
 @compiled
-def look_up(table: Floats, load: Record, soc: float) -> float:
+def look_up(table: Floats, load: CircuitLoad, soc: float) -> float:
     """Interpolate a table over temperature and surface SOC."""
     index, share = locate((soc + load.surface_lead) / SOC_STEP, SOC_POINTS)
     return _bilinear(table, load, index, share)
 
 
 @compiled
-def rest_v(model: Record, load: Record, soc: float, hysteresis: float) -> float:
-    """The OCV at the surface SOC, with hysteresis."""
-    index, share = locate((soc + load.surface_lead - LOWEST_SOC) / OCV_STEP, OCV_POINTS)
-    gap_v = look_up(model.hysteresis_v, load, soc)
-    return _bilinear(model.ocv_v, load, index, share) + hysteresis * gap_v
+def open_circuit_v(circuit: Circuit, load: CircuitLoad, surface: float) -> float:
+    """At this surface SOC, midway in the hysteresis."""
+    index, share = locate((surface - LOWEST_SOC) / OCV_STEP, OCV_POINTS)
+    return _bilinear(circuit.ocv_v, load, index, share)
 
 
 @compiled
-def overpotential_v(model: Record, load: Record, soc: float) -> tuple[float, float]:
+def rest_v(circuit: Circuit, load: CircuitLoad, soc: float, hysteresis: float) -> float:
+    """The OCV at the surface SOC, with hysteresis."""
+    half_v = look_up(circuit.hysteresis_v, load, soc)
+    return open_circuit_v(circuit, load, soc + load.surface_lead) + hysteresis * half_v
+
+
+@compiled
+def overpotential_v(circuit: Circuit, load: CircuitLoad, soc: float) -> tuple[float, float]:
     """The sum of the branch voltages, and the sum of their sizes."""
     index, share = locate((soc + load.surface_lead) / SOC_STEP, SOC_POINTS)
-    table, row, warmth = model.volts_per_c, load.row, load.row_share
+    table, row, warmth = circuit.volts_per_c, load.row, load.row_share
     total = size = 0.0
     for k in range(MAX_BRANCHES):
         cold = (1 - share) * table[row, index, k] + share * table[row, index + 1, k]
@@ -160,15 +154,8 @@ def overpotential_v(model: Record, load: Record, soc: float) -> tuple[float, flo
 
 @compiled
 def cell_voltage_v(
-    model: Record, load: Record, soc: float, hysteresis: float, resistance_ratio: float
+    circuit: Circuit, load: CircuitLoad, soc: float, hysteresis: float, resistance_ratio: float
 ) -> float:
     """The terminal voltage (Eq. 4)."""
-    overpotential = overpotential_v(model, load, soc)[0]
-    return rest_v(model, load, soc, hysteresis) + resistance_ratio * overpotential
-
-
-@compiled
-def stored_energy_v(model: Record, soc: float) -> float:
-    """Watt-hours per amp-hour of capacity, from an arbitrary zero."""
-    index, share = locate((soc - LOWEST_SOC) / OCV_STEP, OCV_POINTS)
-    return float((1 - share) * model.energy_v[index] + share * model.energy_v[index + 1])
+    overpotential = overpotential_v(circuit, load, soc)[0]
+    return rest_v(circuit, load, soc, hysteresis) + resistance_ratio * overpotential

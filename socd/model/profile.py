@@ -2,24 +2,21 @@
 
 import itertools
 import math
-from functools import cache
 from pathlib import Path
 from typing import Annotated, Literal
 
 import msgspec
-import numpy as np
-from numpy.typing import ArrayLike
 
-from socd.model.settings import FILTER_NAMES, PAPER, Kernel, Noise, PaperNoise, Prior
+from socd.engine.catalogue import DESIGNS, PAPER, Kernel
+from socd.model.chemistry import Chemistry
+from socd.model.noise import Noise, PaperNoise, Prior
 from socd.model.toml_writer import write_toml
 from socd_drivers.errors import InputError
 from socd_drivers.tomlfile import check, read_toml
 
-# Format 2 adds `prior`, and format 3 the settings of the paper's own filters. A profile is written
-# in the lowest format that holds it.
-FORMAT = 3
-CHEMISTRIES = ("lfp", "nmc")
-FLAT_V = 0.15
+# Format 2 adds `prior`, format 3 the settings of the paper's own filters, and format 4 `chemistry`.
+# A profile is written in the lowest format that holds it.
+FORMAT = 4
 MAX_BRANCHES = 12
 SHIPPED = Path(__file__).parent / "cells"
 
@@ -82,6 +79,8 @@ class CellProfile(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_on
     kernel: dict[str, Kernel] = {}
     prior: Prior | msgspec.UnsetType = msgspec.UNSET
     paper: PaperNoise | msgspec.UnsetType = msgspec.UNSET
+    # The name of one that socd ships, or its rules.
+    chemistry: str | Chemistry | msgspec.UnsetType = msgspec.UNSET
 
     @property
     def generic(self) -> bool:
@@ -103,11 +102,15 @@ class CellProfile(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_on
             if row != sorted(row) or row[0] == row[-1]:
                 raise ValueError(f"`ocv.voltage_v[{index}]` must rise with SOC")
         for name in self.kernel:
-            if name not in FILTER_NAMES:
-                raise ValueError(f"`kernel.{name}` names no filter: use {', '.join(FILTER_NAMES)}")
+            if name not in DESIGNS:
+                raise ValueError(f"`kernel.{name}` names no filter: use {', '.join(DESIGNS)}")
         modes = (*self.prior.modes_v, self.prior.other_kind_v) if self.prior else ()
         if any(len(mode) not in (0, len(self.ocv.soc)) for mode in modes):
             raise ValueError("each curve of `prior` needs one value for each of `ocv.soc`")
+        if isinstance(rules := self.chemistry, Chemistry):
+            middle_v = self.ocv.voltage_v[0][len(self.ocv.soc) // 2]
+            if not rules.lowest_v < middle_v < rules.highest_v:
+                raise ValueError("`chemistry.lowest_v` and `highest_v` must enclose the curve")
         if self.error_v is not None:
             self._check_shape("error_v", self.error_v, len(self.soc))
         if self.hysteresis:
@@ -129,24 +132,6 @@ class CellProfile(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_on
 
 def _rises(values: list[float]) -> bool:
     return all(a < b for a, b in itertools.pairwise(values))
-
-
-def is_flat(soc: ArrayLike, volts: ArrayLike) -> bool:
-    """Whether the middle of this OCV curve says little about SOC, as LiFePO4's does."""
-    low_v, high_v = np.interp((0.3, 0.8), np.asarray(soc, float), np.asarray(volts, float))
-    return bool(high_v - low_v < FLAT_V)
-
-
-def chemistry_of(profile: CellProfile) -> str:
-    """The one of CHEMISTRIES whose curve is shaped like this profile's."""
-    room = min(range(len(profile.temperature_c)), key=lambda k: abs(profile.temperature_c[k] - 25))
-    return "lfp" if is_flat(profile.ocv.soc, profile.ocv.voltage_v[room]) else "nmc"
-
-
-@cache
-def load_chemistry(name: str) -> CellProfile:
-    """One of CHEMISTRIES, read once: every estimator needs it, and a tuner makes thousands."""
-    return load_profile(name)
 
 
 def shipped_names() -> list[str]:
@@ -178,5 +163,5 @@ def load_profile(name_or_path: str | Path) -> CellProfile:
 def save_profile(profile: CellProfile, path: str | Path) -> None:
     """Write a profile whole, or leave the old file as it was."""
     for_paper = profile.paper or any(name.startswith(PAPER) for name in profile.kernel)
-    version = 3 if for_paper else 2 if profile.prior else 1
+    version = 4 if profile.chemistry else 3 if for_paper else 2 if profile.prior else 1
     write_toml(msgspec.to_builtins(profile) | {"format": version}, Path(path))

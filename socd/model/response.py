@@ -4,22 +4,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from socd.jit import entry_point
-from socd.model.circuit import LOAD, advance_load, cell_voltage_v, next_hysteresis
+from socd.jit.records import Floats, Record, Records
+from socd.model.circuit import CircuitLoad, advance_circuit, cell_voltage_v, next_hysteresis
 from socd.model.profile import CellProfile
-from socd.model.tables import ROOM_C, Floats, Record, build_model
+from socd.model.tables import ROOM_C, Circuit, build_circuit
 
-_MEMORY = np.dtype([("load", LOAD), ("time_s", "f8"), ("soc", "f8"), ("hysteresis", "f8")])
+
+class _Memory(Record):
+    load: CircuitLoad
+    time_s: float = np.nan
+    soc: float
+    hysteresis: float
 
 
 @entry_point
-def _respond(models: Record, memories: Record, rows: Floats, ratio: float, out: Floats) -> None:
-    model, last = models[0], memories[0]
+def _respond(
+    circuits: Records[Circuit], memories: Records[_Memory], rows: Floats, ratio: float, out: Floats
+) -> None:
+    circuit, last = circuits[0], memories[0]
     for k in range(len(out)):
         time_s, soc = rows[k, 0], rows[k, 2]
-        advance_load(model, last.load, time_s - last.time_s, rows[k, 1], rows[k, 3])
-        last.hysteresis = next_hysteresis(last.hysteresis, soc - last.soc, model.hysteresis_span)
+        advance_circuit(circuit, last.load, time_s - last.time_s, rows[k, 1], rows[k, 3])
+        last.hysteresis = next_hysteresis(last.hysteresis, soc - last.soc, circuit.hysteresis_span)
         last.time_s, last.soc = time_s, soc
-        out[k] = cell_voltage_v(model, last.load, soc, last.hysteresis, ratio)
+        out[k] = cell_voltage_v(circuit, last.load, soc, last.hysteresis, ratio)
 
 
 def starting_hysteresis(soc: float) -> float:
@@ -31,11 +39,10 @@ class Response:
     """One cell that starts rested, and is driven a block at a time."""
 
     def __init__(self, profile: CellProfile, resistance_ratio: float = 1.0) -> None:
-        self._model = build_model(profile)
+        self._circuit = build_circuit(profile)
         self._capacity_ah = profile.capacity_ah
         self._ratio = float(resistance_ratio)
-        self._memory = np.zeros(1, _MEMORY)
-        self._memory["time_s"] = np.nan
+        self._memory = _Memory.new()
 
     def voltage_v(
         self,
@@ -49,10 +56,10 @@ class Response:
         temperature = np.nan_to_num(np.asarray(temperature_c), nan=ROOM_C)
         rows = np.column_stack(np.broadcast_arrays(time_s, current_c, soc, temperature))
         out, last = np.empty(len(rows)), self._memory[0]
-        if len(rows) and np.isnan(last["time_s"]):
-            last["time_s"], last["soc"] = rows[0, 0], rows[0, 2]
-            last["hysteresis"] = starting_hysteresis(rows[0, 2])
-        _respond(self._model, self._memory, rows.astype(float), self._ratio, out)
+        if len(rows) and np.isnan(last.time_s):
+            last.time_s, last.soc = rows[0, 0], rows[0, 2]
+            last.hysteresis = starting_hysteresis(rows[0, 2])
+        _respond(self._circuit, self._memory, rows.astype(float), self._ratio, out)
         return out
 
 

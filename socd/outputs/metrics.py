@@ -72,6 +72,14 @@ _CELL = (
     _Quantity("resistance_ratio_std", "cell_resistance_stddev_ratio", "Resistance deviation."),
     _Quantity("suspect", "cell_suspect", "1 if the cell's readings disagree with its model."),
 )
+_OBSERVATION = (
+    _Quantity("age_s", "observation_age_seconds", "Time since it was last made."),
+    _Quantity("innovation", "observation_innovation", "Observed less expected, in V or SOC."),
+    _Quantity("innovation_std", "observation_innovation_stddev", "The deviation expected of that."),
+    _Quantity("test_ratio", "observation_test_ratio", "Above 1 it was a surprise."),
+    _Quantity("used", "observation_used", "1 if it corrected the estimate."),
+    _Quantity("rivals", "observation_rivals", "Times that it had the SOC doubted.", kind=Counter),
+)
 _PROCESS = ProcessCollector(registry=None)
 
 
@@ -90,6 +98,7 @@ def render(board: StatusBoard, per_cell: bool | None, now_s: float) -> Iterator[
     fresh = {p.name: estimate for p in packs if (estimate := p.fresh_estimate(now_s))}
     for families in (
         _estimates(packs, fresh),
+        _observations([pack for pack in packs if pack.name in fresh]),
         _problems(board, packs, now_s),
         _loop(packs, now_s),
         _sources(packs, now_s),
@@ -145,6 +154,13 @@ def _estimates(packs: list[PackStatus], fresh: dict[str, Estimate]) -> Iterator[
     yield _family(Gauge, "advice", "1 if this would help socd to learn.", advice, ("pack", "kind"))
     suspects = ((pack, estimate.cells.suspect.sum()) for pack, estimate in fresh.items())
     yield _family(Gauge, "suspect_cells", "Cells that disagree with their model.", suspects)
+
+
+def _observations(packs: list[PackStatus]) -> Iterator[Metric]:
+    made = [(pack.name, *each) for pack in packs for each in pack.observations.items()]
+    for field, metric, help, _, kind in _OBSERVATION:
+        rows = ((pack, name, getattr(status, field)) for pack, name, status in made)
+        yield _family(kind, metric, help, rows, ("pack", "observation"))
 
 
 def _problems(board: StatusBoard, packs: list[PackStatus], now_s: float) -> Iterator[Metric]:

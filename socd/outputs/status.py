@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple, get_args
 
 from socd.outputs.bell import Bell
 from socd.outputs.page.history import History
-from socd.pack.estimate import Curve, Estimate
+from socd.pack.estimate import Curve, Estimate, ObservationStatus
 
 DEADLINE_S = 0.1
 STEP_BUCKETS_S = (1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.05, DEADLINE_S, 1.0)
@@ -103,6 +103,7 @@ class PackStatus:
     curve: Curve | None = None
     # The packs that a bank stands for.
     members: tuple[str, ...] = ()
+    observations: Mapping[str, ObservationStatus] = field(default_factory=dict)
 
     def fresh_estimate(self, now_s: float) -> Estimate | None:
         """The estimate, unless it is too old to publish."""

@@ -1,12 +1,6 @@
-"""The bookkeeping around the filters. `estimator` and `paper` are Python's side of two steps.
+"""The estimator of a whole pack: its compiled step, Python's side of it, and its saved state.
 
-In `step`, a sample meets:
-
-intake    which screens it, and holds its voltages until their current is known
-outage    at a start or after a gap
-voltages  which judges each `channel`, and feeds the cells' filters and the bank
-summary   which gives the pack's figures, with those of `watch`
-
-`state` lays out the records that these work on, and `records` fills new ones. `snapshot` stores
-them; `heritage` and `format_1` carry over what was saved under other settings or an older release.
+`step` counts each sample, and has `voltages` add it to a window. When that ends, `learn` updates
+the hypotheses. `figures` gives the results. `estimator` is the API, `learned` its curve and
+profile, and `snapshot` its state, which `carry_over` takes from other settings or formats.
 """

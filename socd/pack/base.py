@@ -8,18 +8,24 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from socd.cell.model import build_model
+from socd.jit import announcing
+from socd.jit.records import Floats, Records
 from socd.model.profile import CellProfile
-from socd.model.tables import Floats, Record, build_model
-from socd.pack import state as columns
-from socd.pack.estimate import ADVICE, CellEstimates, Estimate
-from socd.pack.intake import forget_times
-from socd.pack.records import Records
+from socd.observations.status import OBSERVATIONS
+from socd.pack.estimate import ADVICE, CellEstimates, Estimate, ObservationStatus
+from socd.pack.figures import CellResult, Result
 from socd.pack.snapshot import Snapshot, Stored
-from socd.pack.state import REJECT_REASONS
-from socd.pack.summary import CELL_RESULTS, RECENT_S, RESULTS
+from socd.pack.state import BasePack
+from socd.screen.limits import is_possible_v
+from socd.screen.sample import Cells, forget_times
+from socd.screen.state import REJECT_REASONS, SINGULAR_UPDATE, UNKNOWN_CELL, Reading
 from socd_drivers.errors import InputError
 from socd_drivers.sample import MAX_CELLS, Sample
 
+COMPILING = "compiling the estimator, once: that takes half a minute, or minutes on a Raspberry Pi"
+_RESULTS, _CELL_RESULTS = Result.DTYPE.names or (), CellResult.DTYPE.names or ()
+_NO_RESULT = (math.nan,) * len(_RESULTS)
 _FLAGS = ("charge_complete", "current_sign_suspect", "learning", "profile_misfit")
 _OPTIONAL = ("time_to_empty_s", "time_to_full_s", "voltage_v")
 
@@ -38,9 +44,9 @@ class Estimator(ABC):
     """Python's side of a compiled step. Not safe to share between threads."""
 
     _filters: ClassVar[tuple[str, ...]]
-    # One PACK record, and a record for each cell that there is room for.
-    _pack: Record
-    _cells: Records
+    # One pack, and a record for each cell that there is room for.
+    _packs: Records[BasePack]
+    _cells: Cells
 
     def __init__(
         self,
@@ -62,25 +68,35 @@ class Estimator(ABC):
                 f"'{profile.name}' is a chemistry, so it needs the battery's rated capacity: "
                 "give --capacity-ah, or `capacity_ah`"
             )
-        self._series, self._rated_ah = series, capacity_ah or profile.capacity_ah
-        self._model = build_model(profile)
-        self._work = np.zeros(1, columns.WORK)
-        self._work["capacity_ah"] = self._rated_ah
-        self._work["max_gap_s"] = self._max_gap_s = math.inf
-        self._work["series_given"], self._work["uncounted_s"] = series is not None, math.inf
+        self._series, self._models = series, build_model(profile, filter)
+        self._model, self._max_gap_s = self._models[0], math.inf
+        self._model.rated_ah = capacity_ah or profile.capacity_ah
+        self._model.series_given = series is not None
+        self._fresh_s = float(self._model.settings.fresh_s)
+        self._reading, self._result = Reading.new(), Result.new()
 
     @property
     def cell_count(self) -> int:
         """The cells in series, as given or as seen so far."""
-        return int(self._pack["count"])
+        return self._screen.cell_count
 
     @property
     def rejected(self) -> Counter[str]:
         """Readings that were dropped, by reason."""
-        counts = self._work["rejected"][0].tolist()
-        singular = (self._work[part]["singular"][0] for part in ("bank", "cell", "gate"))
-        counts[columns.SINGULAR_UPDATE] += int(sum(singular))
+        counts = self._screen.rejected.tolist()
+        counts[SINGULAR_UPDATE] += self._singular_updates()
         return Counter({reason: n for reason, n in zip(REJECT_REASONS, counts, strict=True) if n})
+
+    @property
+    def observations(self) -> dict[str, ObservationStatus]:
+        """Each that has been made since the clock was last set, by its name."""
+        statuses = self._packs[0].statuses
+        now_s, made = float(statuses.now_s), zip(OBSERVATIONS, statuses.each.tolist(), strict=True)
+        return {
+            name: ObservationStatus(now_s - time_s, innovation, math.sqrt(variance), *outcome)
+            for name, (time_s, innovation, variance, *outcome) in made
+            if time_s <= now_s
+        }
 
     @property
     def max_gap_s(self) -> float:
@@ -91,19 +107,36 @@ class Estimator(ABC):
     def max_gap_s(self, seconds: float) -> None:
         # The daemon sets it for every sample.
         if seconds != self._max_gap_s:
-            self._work["max_gap_s"] = self._max_gap_s = float(seconds)
+            self._model.max_gap_s = self._max_gap_s = float(seconds)
 
     def step(self, sample: Sample) -> Estimate | None:
         """Take one sample. Only one with a good current gives an estimate, once there is one."""
         voltages = np.array(sample.cell_voltages_v, dtype=float, ndmin=2)
-        voltages = self._make_room(voltages, sample.first_cell)
-        readings = (sample.current_a, sample.temperature_c, sample.pack_voltage_v, sample.bms_soc)
+        values = (sample.current_a, sample.temperature_c, sample.pack_voltage_v, sample.bms_soc)
         extremes = (sample.lowest_cell_v, sample.highest_cell_v)
-        row = np.array([[sample.time_s, *map(_reading, (*readings, *extremes))]], dtype=float)
-        results, cell_results = self._advance(row, voltages, sample.first_cell)
-        if sample.current_a is None or math.isnan(results[0, 0]) or self._pack["doubted"]:
+        self._reading[0] = (sample.time_s, *map(_reading, (*values, *extremes)))
+        self._result[0] = _NO_RESULT
+        cells = self._advance(self._reading, voltages, int(sample.first_cell), self._result)
+        figures: dict[str, Any] = dict(zip(_RESULTS, self._result.item(), strict=True))
+        screen, time_s = self._screen, sample.time_s
+        if sample.current_a is None or math.isnan(figures["soc"]) or screen.doubted:
             return None
-        return self._estimate(sample.time_s, sample.current_a, results[0], cell_results)
+        for name in _FLAGS:
+            figures[name] = bool(figures[name])
+        for name in _OPTIONAL:
+            if math.isnan(figures[name]):
+                figures[name] = None
+        figures["advice"] = (None, *ADVICE)[int(figures["advice"])]
+        cells, oldest_s = cells[: screen.cell_count], time_s - self._fresh_s
+        return Estimate(
+            time_s=float(time_s),
+            current_a=float(sample.current_a),
+            temperature_c=float(screen.temperature_c) if screen.temperature_s >= oldest_s else None,
+            bms_soc=float(screen.bms_soc) if screen.bms_soc_s >= oldest_s else None,
+            cell_count=len(cells),
+            cells=CellEstimates(*[cells[name] for name in _CELL_RESULTS]),
+            **figures,
+        )
 
     def run(
         self,
@@ -118,24 +151,25 @@ class Estimator(ABC):
         Returns Estimate's pack figures by name, with NaN where `step` would give None; except that
         a lone row with a doubted current repeats the figures. `advice` counts from 1 in ADVICE.
         """
-        rows = np.full((np.size(time_s), columns.COLUMNS), math.nan)
-        rows[:, columns.TIME], rows[:, columns.CURRENT] = time_s, current_a
-        rows[:, columns.TEMPERATURE], rows[:, columns.PACK_VOLTAGE] = temperature_c, pack_voltage_v
+        readings = Reading.new(np.size(time_s))
+        readings["time_s"], readings["current_a"] = time_s, current_a
+        readings["temperature_c"], readings["pack_voltage_v"] = temperature_c, pack_voltage_v
         voltages = np.asarray(cell_voltages_v, dtype=float)
         voltages = voltages[:, None] if voltages.ndim == 1 else voltages
-        if voltages.ndim != 2 or len(voltages) != len(rows):
+        if voltages.ndim != 2 or len(voltages) != len(readings):
             raise InputError("cell_voltages_v needs one row for each time")
-        voltages = np.require(self._make_room(voltages, 0), requirements=("C", "W"))
-        results, _ = self._advance(rows, voltages, 0)
-        return dict(zip(RESULTS, results.T, strict=True))
+        results = Result.new(len(readings))
+        results.view(float).fill(math.nan)
+        self._advance(readings, np.require(voltages, requirements=("C", "W")), 0, results)
+        return {name: results[name] for name in _RESULTS}
 
     @abstractmethod
     def set_soc(self, soc: float, std: float = 0.02) -> None:
         """Take the pack's SOC to be this one, to within one deviation `std`."""
 
     @abstractmethod
-    def snapshot(self) -> Snapshot:
-        """A copy of everything that was estimated."""
+    def snapshot(self, *, learned_only: bool = False) -> Snapshot:
+        """A copy of what was learned, and of the bookkeeping by which `resume` is exact."""
 
     @abstractmethod
     def resume(self, snapshot: Stored, *, saved_capacity_ah: float | None = None) -> None:
@@ -146,67 +180,67 @@ class Estimator(ABC):
     ) -> None:
         """Go on after a downtime, None if unknown, with samples on any clock."""
         self.resume(snapshot, saved_capacity_ah=saved_capacity_ah)
-        forget_times(self._pack, self._cells)
+        forget_times(self._screen, self._cells)
+        self._packs[0].statuses.each["time_s"] = math.nan
         known = downtime_s is not None and 0 <= downtime_s < math.inf
-        self._pack["outage_s"] += downtime_s if known else math.nan
+        self._packs["downtime_s"] += downtime_s if known else math.nan
 
     def learn_downtime(self, seconds: float) -> None:
         """Say how long a downtime was that `restore` took for unknown."""
-        if math.isnan(self._pack["outage_s"]):
-            self._pack["outage_s"] = max(seconds, 0.0)
+        if math.isnan(self._packs[0].downtime_s):
+            self._packs[0].downtime_s = max(seconds, 0.0)
 
     @abstractmethod
-    def _add_cells(self, count: int) -> None:
-        """Make room for so many more."""
+    def _new_cells(self, count: int) -> Cells:
+        """Records for so many more."""
 
     @abstractmethod
     def _compiled_step(self, *block: Any) -> None:
-        """Takes rows, voltages, the first cell's number, and the two arrays to fill."""
+        """Takes readings, voltages, the first cell's number, and the two arrays to fill."""
 
-    def _check_saved_count(self, count: int) -> None:
-        if self._series not in (None, count):
-            raise InputError(f"the saved state holds {count} cells, not {self._series}")
+    @abstractmethod
+    def _singular_updates(self) -> int: ...
+
+    def _begin(self, packs: Records[BasePack]) -> None:
+        """Compile now, so that the first sample does not wait for it."""
+        self._packs, self._screen = packs, packs[0].screen
+        self._screen.cell_count = self._series or 1
+        self._cells = self._new_cells(self.cell_count)
+        with announcing(COMPILING):
+            self._refresh()
+
+    def _refresh(self) -> None:
+        """A step on no samples brings up to date all that follows from the state."""
+        self.run([], [], np.empty((0, 0)))
+
+    def _adopt(self, packs: Records[BasePack], cells: Cells) -> None:
+        """Go on from a restored state. The counts of this run go on too."""
+        screen = packs[0].screen
+        if self._series not in (None, screen.cell_count):
+            raise InputError(f"the saved state holds {screen.cell_count} cells, not {self._series}")
+        screen.rejected, packs[0].statuses = self._screen.rejected, self._packs[0].statuses
+        screen.rejected[SINGULAR_UPDATE] += self._singular_updates()
+        self._packs, self._screen, self._cells = packs, screen, cells
+        self._refresh()
 
     def _make_room(self, voltages: Floats, first_cell: int) -> Floats:
         """Make room for these cells, or drop those that there can be none for."""
-        cells, width = self._cells, voltages.shape[1]
-        if first_cell < 0 or first_cell + width > len(cells):
-            model = self._model[0]
-            real = (voltages >= model["lowest_v"]) & (voltages <= model["highest_v"])
-            last = first_cell + np.flatnonzero(real.any(axis=0)).max(initial=-first_cell) + 1
-            if self._series is None and first_cell >= 0 and len(cells) < last <= MAX_CELLS:
-                self._add_cells(last - len(cells))
-            room = max(len(self._cells) - first_cell, 0) if first_cell >= 0 else 0
-            self._work["rejected"][0, columns.UNKNOWN_CELL] += np.sum(~np.isnan(voltages[:, room:]))
-            return voltages[:, :room].copy()
-        return voltages
+        cells, real = self._cells, is_possible_v(self._model.chemistry, voltages)
+        last = first_cell + np.flatnonzero(real.any(axis=0)).max(initial=-first_cell) + 1
+        if self._series is None and first_cell >= 0 and len(cells) < last <= MAX_CELLS:
+            more: Any = np.concatenate(
+                [cells, self._new_cells(last - len(cells))], dtype=cells.dtype
+            )
+            self._cells = more
+        room = max(len(self._cells) - first_cell, 0) if first_cell >= 0 else 0
+        self._screen.rejected[UNKNOWN_CELL] += np.sum(~np.isnan(voltages[:, room:]))
+        return voltages[:, :room].copy()
 
-    def _advance(self, rows: Floats, voltages: Floats, first_cell: int) -> tuple[Floats, Floats]:
-        results = np.empty((len(rows), len(RESULTS)))
-        cell_results = np.empty((len(CELL_RESULTS), len(self._cells)))
-        self._compiled_step(rows, voltages, int(first_cell), results, cell_results)
-        return results, cell_results
-
-    def _recent(self, name: str, stamp: str, time_s: float) -> float | None:
-        return float(self._pack[name]) if time_s - self._pack[stamp] <= RECENT_S else None
-
-    def _estimate(self, time_s: float, current_a: float, row: Floats, cells: Floats) -> Estimate:
-        figures: dict[str, Any] = dict(zip(RESULTS, row.tolist(), strict=True))
-        for name in _FLAGS:
-            figures[name] = bool(figures[name])
-        for name in _OPTIONAL:
-            if math.isnan(figures[name]):
-                figures[name] = None
-        figures["advice"] = (None, *ADVICE)[int(figures["advice"])]
-        count = self.cell_count
-        by_cell: dict[str, Any] = dict(zip(CELL_RESULTS, cells[:, :count], strict=True))
-        by_cell["suspect"] = by_cell["suspect"].astype(bool)
-        return Estimate(
-            time_s=float(time_s),
-            current_a=float(current_a),
-            temperature_c=self._recent("temperature_c", "temperature_s", time_s),
-            bms_soc=self._recent("bms_soc", "bms_soc_s", time_s),
-            cell_count=count,
-            cells=CellEstimates(**by_cell),
-            **figures,
-        )
+    def _advance(
+        self, readings: Records[Reading], voltages: Floats, first: int, results: Records[Result]
+    ) -> Records[CellResult]:
+        if first < 0 or first + voltages.shape[1] > len(self._cells):
+            voltages = self._make_room(voltages, first)
+        cells = CellResult.new(len(self._cells))
+        self._compiled_step(readings, voltages, first, results, cells)
+        return cells

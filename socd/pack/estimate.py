@@ -26,6 +26,22 @@ class Curve:
 
 
 @dataclass(frozen=True, slots=True)
+class ObservationStatus:
+    """What came of an observation when it was last made. It is in volts or else in SOC."""
+
+    # Before the latest sample.
+    age_s: float
+    # What was observed less what was expected, and the deviation that this should have had.
+    innovation: float
+    innovation_std: float
+    # Above 1 it was a surprise.
+    test_ratio: float
+    used: bool
+    # How often, since the start, it has had what was believed doubted.
+    rivals: int
+
+
+@dataclass(frozen=True, slots=True)
 class CellEstimates:
     """One entry per series cell."""
 

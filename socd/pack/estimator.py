@@ -7,45 +7,48 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from socd.filters import cell
-from socd.filters.bank import state as bank
-from socd.filters.bank.priors import SAME_CHEMISTRY_V, first_hypotheses
-from socd.filters.bank.reopen import UNKNOWN_SOC, UNKNOWN_STD
-from socd.filters.catalogue import DEFAULT_FILTER, DESIGNS, FILTERS, Criterion
-from socd.filters.config import build_config
-from socd.filters.printed import PRINTED
+from socd.cell import state as s
+from socd.cell.belief import EMPTY, SPAN
+from socd.cell.model import set_ends
+from socd.cell.priors import first_hypotheses
+from socd.cell.rivals import set_soc
+from socd.engine.catalogue import DEFAULT_FILTER, FILTERS, Criterion
+from socd.jit.records import Floats, Records
 from socd.model.profile import CellProfile
+from socd.model.tables import ROWS
+from socd.observations.cell_filter import SOC, SeriesCell, new_cells
 from socd.pack.base import Estimator, check_range
-from socd.pack.ends import check_ends, ends_of
+from socd.pack.carry_over import CARRIED_SOC, CARRIED_V, carried_from, carry_over
 from socd.pack.estimate import Curve
-from socd.pack.format_1 import heritage_of_format_1
-from socd.pack.heritage import CARRIED_SOC, Heritage, heritage_of, inherit
+from socd.pack.format_1 import from_format_1
+from socd.pack.format_2 import from_format_2
 from socd.pack.learned import Learned
-from socd.pack.records import State, new_cells, new_state, set_soc, steady_drive
 from socd.pack.snapshot import (
-    PAPER_KEY,
+    IMPOSSIBLE,
+    LEARNED,
     Snapshot,
     Stored,
-    read_snapshot,
+    fill,
     stored,
     stored_count,
-    take_snapshot,
+    take,
+    views_of,
 )
+from socd.pack.state import Pack
 from socd.pack.step import advance
-from socd.pack.voltages import TABLE_ROWS
 from socd_drivers.errors import InputError
 
 DEFAULT_INITIAL_STD = 0.2
-# Resistance is reported as the response to this discharge, after so long.
-PULSE_C, PULSE_S = -0.5, 60.0
-# A downtime that is learned later rules out what would have taken more than this C-rate.
-FASTEST_C = 1.0
 
 
 def _model_sum(profile: CellProfile) -> int:
     """Differs between profiles that give different voltages, whatever their names."""
     model = (profile.temperature_c, profile.soc, profile.ocv, profile.hysteresis, profile.branch)
     return zlib.crc32(msgspec.json.encode((profile.capacity_ah, *model)))
+
+
+def _live(pack: Pack) -> Records[s.Hypothesis]:
+    return pack.mixture.hypotheses[: pack.mixture.count]
 
 
 class PackEstimator(Estimator):
@@ -57,6 +60,8 @@ class PackEstimator(Estimator):
     """
 
     _filters = FILTERS
+    _packs: Records[Pack]
+    _cells: Records[SeriesCell]
 
     def __init__(
         self,
@@ -71,54 +76,54 @@ class PackEstimator(Estimator):
         empty_v: float | None = None,
     ) -> None:
         super().__init__(profile, series, capacity_ah, initial_soc, initial_soc_std, filter)
+        set_ends(self._model, full_v, empty_v)
         self._profile, self._sum = profile, _model_sum(profile)
-        self._config = build_config(profile, filter, full_v, empty_v)
-        criterion = DESIGNS[filter].criterion
-        self._printed = np.zeros(1, PRINTED) if criterion == Criterion.PRINTED_ENTROPY else None
-        self._priors = first_hypotheses(profile, self._rated_ah, criterion != Criterion.NOTHING)
-        set_soc(self._priors, UNKNOWN_SOC, UNKNOWN_STD)
-        check_ends(self._model[0], full_v, empty_v)
-        self._work["probes"]["rest"] = steady_drive(self._model[0], 0.0, 0.0)
-        self._work["probes"]["pulse"] = steady_drive(self._model[0], PULSE_C, PULSE_S)
-        self._adopt(new_state(self._priors, series or 1))
+        self._priors = first_hypotheses(profile, self._model.rated_ah)
+        if self._model.method.criterion == Criterion.NOTHING:
+            self._priors = self._priors[:1]
+            self._priors[0].weight = 1.0
+        self._begin(self._new_pack())
+        # The curve's code is compiled now too, as a daemon first asks for it between two samples.
+        self._curve_v(self._priors[0])
         if initial_soc is not None:
             std = DEFAULT_INITIAL_STD if initial_soc_std is None else initial_soc_std
             self.set_soc(initial_soc, std)
-        # Compile now, so that the first sample does not wait for it.
-        self.run([], [], np.empty((0, 0)))
 
     def set_soc(self, soc: float, std: float = 0.02) -> None:
         """Take the pack's SOC to be this one, to within one deviation `std`. All else is kept."""
         check_range("soc", soc, 0, 1)
         check_range("std", std, 0, 1)
-        pack, (empty, span) = self._pack, self._ends()
-        apart = self._state.cells["filter"]["x"][: self.cell_count]
+        pack, apart = self._packs[0], self._cells["x"][: self.cell_count, SOC]
+        empty, span = pack.belief.mean[[EMPTY, SPAN]]
         # The pack's SOC runs from its first cell's empty to its first cell's full.
-        low, high = -apart[:, cell.SOC].min(), span - apart[:, cell.SOC].max()
-        typical = empty + low + soc * (high - low)
-        live, window = self._state.live, pack["window"]
-        uncounted = live["x"][:, bank.GAIN] * window["charge"]
-        set_soc(live, typical - uncounted, max(std * span, 1e-6))
-        pack["known_s"], pack["display_soc"], pack["bank"]["surprised_s"] = math.inf, math.nan, 0.0
-        pack["bms_owed"] = self._work["believed"] = False
+        typical = empty - apart.min() + soc * (span - np.ptp(apart))
+        for h in _live(pack):
+            uncounted = h.x[s.INVERSE_CAPACITY] * pack.window.charge
+            set_soc(
+                self._model, h, typical - uncounted, max(std * span, 1e-6), pack.mixture.scratch
+            )
+        pack.known_s, pack.display_soc, pack.mixture.surprised_s = math.inf, math.nan, 0.0
+        pack.bms.wanted = pack.believed = False
 
     def learned_curve(self) -> Curve:
         """The typical cell's curve, from the pack's empty to its full."""
-        return self._learned().curve(*self._ends())
+        pack = self._packs[0]
+        return Learned(self._models, _live(pack)[0]).curve(pack.belief)
 
     def learned_profile(self, name: str) -> CellProfile:
         """All that was learned of the typical cell, for a battery of the same make."""
-        return self._learned().profile(self._profile, name, self._rated_ah, *self._ends())
+        pack = self._packs[0]
+        return Learned(self._models, _live(pack)[0]).profile(self._profile, name, pack.belief)
 
-    def snapshot(self) -> Snapshot:
-        """A copy of everything that was estimated and learned."""
-        learned = self._learned()
-        soc = np.interp(CARRIED_SOC, (0, 1), learned.own_ends)
+    def snapshot(self, *, learned_only: bool = False) -> Snapshot:
+        """A copy of what was learned, and of the bookkeeping by which `resume` is exact."""
+        live = _live(self._packs[0])
+        views = views_of(pack=self._packs, cells=self._cells, hypotheses=live)
         # By these a state can be taken up under another rating or profile.
-        return take_snapshot(self._state) | {
-            "made.rated_ah": np.array([self._rated_ah]),
+        return take(views, LEARNED if learned_only else None) | {
+            "made.rated_ah": np.array([self._model.rated_ah]),
             "made.model_sum": np.array([self._sum]),
-            "made.curve_v": np.array([learned.rest_v(soc), learned.rest_std_v(soc)]),
+            "made.curve_v": self._curve_v(live[0]),
         }
 
     def resume(self, snapshot: Stored, *, saved_capacity_ah: float | None = None) -> None:
@@ -127,72 +132,101 @@ class PackEstimator(Estimator):
         That is exact under the same rating and profile. Otherwise what still holds is kept. A
         snapshot of format 1 does not say its rating, so give `saved_capacity_ah` if it was another.
         """
-        if PAPER_KEY in snapshot:
+        snapshot, packs = from_format_2(snapshot), self._new_pack()
+        if "cells.started" in snapshot:
             raise InputError("the saved state is that of one of the paper's filters")
         if "cell.x" in snapshot:
-            count = stored_count(snapshot, "cell.x", "cells")
-            rated_ah = saved_capacity_ah or self._rated_ah
-            state = self._heir(count, heritage_of_format_1(snapshot, self._profile, rated_ah))
-            state.pack["time_s"] = stored(snapshot, "pack.time_s", (1,))
-            state.cells["channel"]["heard"] = stored(snapshot, "cell.heard", (count,))
+            rated_ah = saved_capacity_ah or self._model.rated_ah
+            cells = self._new_cells(stored_count(snapshot, "cell.x", "cells"))
+            carried = from_format_1(snapshot, self._profile.noise, rated_ah, packs[0], cells)
         else:
-            state = self._under_these_settings(read_snapshot(snapshot), snapshot)
-        self._check_saved_count(int(state.pack["count"][0]))
-        self._adopt(state)
+            saved, cells = self._read(snapshot)
+            rated_ah = float(stored(snapshot, "made.rated_ah", (1,))[0])
+            curve_v = stored(snapshot, "made.curve_v", (2, len(CARRIED_SOC)))
+            if self._is_exact(saved[0], snapshot, rated_ah, curve_v):
+                return self._adopt(saved, cells)
+            old, new = views_of(pack=saved), views_of(pack=packs)
+            for key in set(LEARNED) & set(old) - {"pack.known_s", "pack.started"}:
+                if not key.startswith(("pack.mixture.", "pack.window.")) or key.endswith("_v"):
+                    new[key][...] = old[key]
+            carried = carried_from(saved[0], rated_ah, curve_v) if saved[0].known_s else None
+        if not (carried and carry_over(self._models, packs[0], carried)):
+            cells["x"], cells["root"] = 0.0, self._new_cells(1)["root"]
+        return self._adopt(packs, cells)
 
     def learn_downtime(self, seconds: float) -> None:
         """Say how long a downtime was that `restore` took for unknown."""
-        if math.isnan(self._pack["outage_s"]):
+        pack, live = self._packs[0], _live(self._packs[0])
+        if math.isnan(pack.downtime_s):
             super().learn_downtime(seconds)
             return
-        live, reach = self._state.live, FASTEST_C * max(seconds, 0.0) / 3600 + 0.05
-        # Never to nothing: the clock may have been set wrongly.
-        live["weight"] *= np.where(np.abs(live["jump"]) > reach, 1e-3, 1.0)
-        live["weight"] /= live["weight"].sum()
-        self._work["believed"] = False
-
-    def _adopt(self, state: State) -> None:
-        self._state, self._pack, self._cells = state, state.pack[0], state.cells
-        self._work["believed"] = False
-        self._work["belief"]["empty"], self._work["belief"]["span"] = self._ends()
-
-    def _learned(self) -> Learned:
-        return Learned(self._model[0], self._config[0], self._state.hypotheses[0])
-
-    def _ends(self) -> tuple[float, float]:
-        return ends_of(self._model[0], self._config[0], self._pack["bank"], self._learned())
-
-    def _under_these_settings(self, state: State, snapshot: Stored) -> State:
-        rated_ah = float(stored(snapshot, "made.rated_ah", (1,))[0])
-        if (rated_ah, stored(snapshot, "made.model_sum", (1,))[0]) == (self._rated_ah, self._sum):
-            return state
-        volts, std_v = curve_v = stored(snapshot, "made.curve_v", (2, len(CARRIED_SOC)))
-        if not (np.isfinite(curve_v).all() and 0 < rated_ah < math.inf):
-            raise InputError("the saved state holds impossible values")
-        own_v = Learned(self._model[0], self._config[0], self._priors[0]).rest_v(CARRIED_SOC)
-        if abs(np.median(volts - own_v)) > SAME_CHEMISTRY_V:
-            raise InputError(f"the saved state is of another chemistry than {self._profile.name}")
-        count, was = int(state.pack["count"][0]), state.pack[0]
-        heir = self._heir(
-            count, heritage_of(state, rated_ah, (volts, std_v)) if was["known_s"] else None
+        # It rules out a jump that would have taken over 1 C; never wholly, as a clock can be wrong.
+        reach = max(seconds, 0.0) / 3600 + self._model.settings.part_spacing
+        live["weight"] *= np.where(
+            np.abs(live["jump"]) > reach, self._model.settings.told_wrong, 1.0
         )
-        for name in ("time_s", "outage_s", "gaps", "used_gaps", "bms_lag", "since_full"):
-            heir.pack[name] = was[name]
-        heir.pack["bank"]["top_v"] = was["bank"]["top_v"]
-        heir.cells["channel"]["heard"] = state.cells["channel"]["heard"][:count]
-        return heir
+        live["weight"] /= live["weight"].sum()
+        pack.believed = False
 
-    def _heir(self, count: int, heritage: Heritage | None) -> State:
-        state = new_state(self._priors, count)
-        if heritage:
-            inherit(state, self._model[0], self._config[0], self._rated_ah, heritage)
-        return state
+    def _new_pack(self) -> Records[Pack]:
+        packs = Pack.new()
+        packs[0].mixture.count = len(self._priors)
+        _live(packs[0])[:] = self._priors
+        for h in _live(packs[0]):
+            set_soc(
+                self._model,
+                h,
+                0.5,
+                s.UNKNOWN_SOC_STD,
+                packs[0].mixture.scratch,
+            )
+        return packs
 
-    def _add_cells(self, count: int) -> None:
-        cells = self._cells
-        self._cells = np.concatenate([cells, new_cells(count)], dtype=cells.dtype)
-        self._state = self._state._replace(cells=self._cells)
+    def _curve_v(self, h: s.Hypothesis) -> Floats:
+        soc = np.interp(CARRIED_SOC, (0, 1), (h.x[s.EMPTY_SHIFT], 1 + h.x[s.FULL_SHIFT]))
+        return np.array(Learned(self._models, h).rest_v(soc))
+
+    def _read(self, snapshot: Stored) -> tuple[Records[Pack], Records[SeriesCell]]:
+        """Compiled code checks no index, so they are checked here."""
+        packs, cells = Pack.new(), self._new_cells(stored_count(snapshot, "cells.x", "cells"))
+        pack, count = (
+            packs[0],
+            stored_count(snapshot, "hypotheses.x", "hypotheses", s.MAX_HYPOTHESES),
+        )
+        live = pack.mixture.hypotheses[:count]
+        fill(views_of(pack=packs, cells=cells, hypotheses=live), snapshot, LEARNED)
+        pack.mixture.count = count
+        if not (
+            all(
+                0 <= load.row < ROWS - 1 for load in (pack.load, pack.load_before, pack.window.load)
+            )
+            and 0 <= pack.gaps.used <= pack.gaps.seen
+            and np.isin(live["family"], range(s.FAMILIES)).all()
+            and min(live["weight"].min(), live["x"][:, s.INVERSE_CAPACITY].min()) > 0
+        ):
+            raise InputError(IMPOSSIBLE)
+        return packs, cells
+
+    def _is_exact(self, saved: Pack, snapshot: Stored, rated_ah: float, curve_v: Floats) -> bool:
+        """Whether its states still mean what they did. Raises InputError for another chemistry."""
+        if not (np.isfinite(curve_v).all() and 0 < rated_ah < math.inf):
+            raise InputError(IMPOSSIBLE)
+        made = rated_ah, stored(snapshot, "made.model_sum", (1,))[0]
+        # The sum leaves out the chemistry's modes, whose change shows in the curve.
+        moved_v = np.abs(curve_v[0] - self._curve_v(_live(saved)[0])[0]).max()
+        if made == (self._model.rated_ah, self._sum) and moved_v < CARRIED_V:
+            return True
+        # Their upper halves differ least with wear and make.
+        apart_v = (curve_v[0] - self._curve_v(self._priors[0])[0])[CARRIED_SOC >= 0.5]
+        if np.abs(apart_v).max() > self._model.chemistry.curve_within_v:
+            raise InputError(f"the saved state is of another chemistry than {self._profile.name}")
+        return False
+
+    def _new_cells(self, count: int) -> Records[SeriesCell]:
+        return new_cells(self._model.settings, count)
+
+    def _singular_updates(self) -> int:
+        return self._packs[0].mixture.scratch.printed.singular
 
     def _compiled_step(self, *block: Any) -> None:
-        table = np.empty((TABLE_ROWS, len(self._cells)))
-        advance(self._model, self._config, *self._state, self._work, table, self._printed, *block)
+        advance(self._models, self._packs, self._cells, *block)

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from socd.filters import cell
-from socd.model.profile import CellProfile
-from socd.model.settings import Noise
-from socd.model.tables import Floats
-from socd.pack.heritage import Heritage
-from socd.pack.records import new_cells
-from socd.pack.snapshot import Stored, stored, stored_count
+from socd.jit.records import Floats, Records
+from socd.model.noise import Noise
+from socd.observations import cell_filter as cell
+from socd.pack.carry_over import Carried
+from socd.pack.snapshot import IMPOSSIBLE, Stored, stored
+from socd.pack.state import Pack
 from socd_drivers.errors import InputError
 
 # Those of its states that still mean something.
@@ -33,30 +32,30 @@ def _as_published(x: Floats, covariance: Floats, noise: Noise) -> Floats:
     return mean / total
 
 
-def heritage_of_format_1(
-    snapshot: Stored, profile: CellProfile, rated_ah: float
-) -> Heritage | None:
-    """None if it had no SOC."""
-    count = stored_count(snapshot, "cell.x", "cells")
+def from_format_1(
+    snapshot: Stored, noise: Noise, rated_ah: float, pack: Pack, cells: Records[cell.SeriesCell]
+) -> Carried | None:
+    """Fill a new pack's cells, and return the typical one's figures, if it had an SOC."""
+    count = pack.screen.cell_count = len(cells)
     x, root = stored(snapshot, "cell.x", (count, N)), stored(snapshot, "cell.root", (count, N, N))
     if not (np.isfinite(x).all() and np.isfinite(root).all() and (x[:, GAIN] >= 0).all()):
-        raise InputError("the saved state holds impossible values")
+        raise InputError(IMPOSSIBLE)
+    pack.screen.time_s = stored(snapshot, "pack.time_s", (1,))[0]
+    cells["channel"]["reported"] = stored(snapshot, "cell.heard", (count,))
     if not stored(snapshot, "cell.started", (count,)).all():
         return None
     kept = root[:, [SOC, OFFSET, GAIN]]
     covariances = kept @ kept.transpose(0, 2, 1)
     pairs = zip(x[:, [SOC, OFFSET, GAIN]], covariances, strict=True)
-    soc, offset, gain = np.array([_as_published(*pair, profile.noise) for pair in pairs]).T
+    soc, offset, gain = np.array([_as_published(*pair, noise) for pair in pairs]).T
     std = np.sqrt(np.median(np.diagonal(covariances, axis1=1, axis2=2), axis=0))
-    soc, cells = soc.clip(0, 1), new_cells(count)["filter"]
+    soc, pack.load.hysteresis = soc.clip(0, 1), np.median(x[:, HYSTERESIS]).clip(-1, 1)
     cells["x"][:, cell.SOC] = soc - np.median(soc)
-    cells["x"][:, cell.GAIN] = gain / np.median(gain) - 1
+    cells["x"][:, cell.INVERSE_CAPACITY] = gain / np.median(gain) - 1
     cells["x"][:, cell.RESISTANCE] = x[:, RESISTANCE] / np.median(x[:, RESISTANCE]) - 1
-    return Heritage(
+    return Carried(
         rated_ah,
         (float(np.median(soc)), max(std[0], LEAST_SOC_STD)),
         (float(np.median(gain)), max(std[2], LEAST_GAIN_STD)),
         (float(np.mean(offset / gain)), max(std[1], LEAST_OFFSET_STD_C)),
-        float(np.median(x[:, HYSTERESIS])),
-        cells,
     )

@@ -2,162 +2,133 @@
 
 import math
 
-from socd.filters.bank.belief import believe
-from socd.filters.bank.drive import advance_drive, count
-from socd.filters.bank.learn import is_due, learn
-from socd.filters.bank.state import CHARGE, GAIN, HIDDEN, OFFSET, charge_to, soc_of
-from socd.filters.bank.voltage import find_charge, load_response
-from socd.filters.catalogue import Criterion
-from socd.filters.cell import SOC as APART
-from socd.filters.cell import age_cell, level_at_full
-from socd.jit import compiled, entry_point, inlined
+from socd.cell import state as s
+from socd.cell.belief import believe
+from socd.cell.load import advance_load
+from socd.cell.model import Model
+from socd.cell.state import charge_to, soc_of
+from socd.cell.voltage import find_charge, overpotential
+from socd.cell.window import add_current
+from socd.engine.catalogue import Criterion
+from socd.jit import compiled, entry_point
+from socd.jit.records import Floats, Records
 from socd.model.circuit import settled
-from socd.model.tables import Floats, Record
-from socd.pack.intake import accept_current, accept_time, take_readings
-from socd.pack.outage import bridge_outage, heed_bms
-from socd.pack.state import CURRENT, TIME
-from socd.pack.summary import MEAN_CURRENT_S, summarise
-from socd.pack.voltages import centre_cells, use_voltages
-
-# A load takes about this long to change, so the first current has flowed for at least as long.
-ONSET_S = 0.3
-# A cell this full has no long discharge behind it.
-UNUSED_SOC = 0.93
-DAY_S = 86_400.0
+from socd.observations.bms_soc import observe_bms
+from socd.observations.cell_filter import SeriesCell
+from socd.observations.gap import observe_gap, observe_start
+from socd.pack.figures import CellResult, Result, describe, follow_current
+from socd.pack.learn import learn, window_has_ended
+from socd.pack.state import Pack
+from socd.pack.voltages import use_voltages
+from socd.screen.gate import open_gate
+from socd.screen.sample import accept_current, accept_time, take_readings
+from socd.screen.state import Reading
 
 
-@inlined
-def _advance_current(
-    model: Record,
-    config: Record,
-    pack: Record,
-    cells: Record,
-    hs: Record,
-    work: Record,
-    row: Floats,
-) -> float:
-    """Count the interval that ends with a new current, and return its length."""
-    drive, dt_s, current_c = pack.drive, row[TIME] - pack.time_s, row[CURRENT] / work.capacity_ah
-    first = not dt_s <= work.max_gap_s
-    if first:
-        # NaN on a new clock, where `outage_s` tells of any downtime.
-        outage_s = pack.outage_s if math.isnan(dt_s) else dt_s
-        bridge_outage(model, config, pack, cells, hs, work, outage_s, current_c)
-        dt_s = pack.outage_s = 0.0
-    pack.time_s, pack.begun = row[TIME], True
-    x = hs[0].x
-    true_c = current_c - x[OFFSET] - x[HIDDEN] * (current_c == 0)
-    work.soc_change = x[GAIN] * true_c * dt_s / 3600
+@compiled
+def _resume(model: Model, pack: Pack, cells: Records[SeriesCell], gap_s: float) -> None:
+    """The first current, or the first after a gap."""
+    screen, mixture, load = pack.screen, pack.mixture, pack.load
+    started, before_c = pack.started, pack.mean_current_c
+    pack.started, pack.believed, pack.downtime_s = True, False, 0.0
+    open_gate(screen.gate, mixture.scratch)
+    if not started:
+        observe_start(model, screen, load, mixture, pack.known_s > 0)
+    elif not observe_gap(
+        model, screen, pack.gaps, load, pack.window, mixture, gap_s, before_c, pack.statuses
+    ):
+        return
+    pack.full.full_s, pack.mean_s, pack.charge_complete = 0.0, 0.0, False
+    pack.bms.wanted = started or pack.known_s == 0
+    for k in range(len(cells)):
+        cells[k].channel.agreed_s *= cells[k].channel.suspect
+
+
+@compiled
+def _count(model: Model, pack: Pack, dt_s: float, first: bool) -> None:
+    """Count the interval that ends with a new current."""
+    x, load, current_c = pack.mixture.hypotheses[0].x, pack.load, pack.screen.current_c
+    stored_c = current_c * (model.chemistry.charge_efficiency if current_c > 0 else 1.0)
+    true_c = current_c - x[s.OFFSET_C] - x[s.HIDDEN_DRAIN_C] * (current_c == 0)
+    pack.soc_change = x[s.INVERSE_CAPACITY] * (true_c + stored_c - current_c) * dt_s / 3600
     # Between two samples the current may have changed at any moment. Fast samples follow a load;
     # slow ones can lock on to its rhythm, and then their errors add up.
-    missed = config.sampling_ratio * 2 * dt_s / (dt_s + ONSET_S)
-    count(pack.window, dt_s, current_c, missed * abs(current_c - drive.load.current_c))
-    work.drive_before = drive
-    since_s = ONSET_S if first else dt_s
-    advance_drive(model, drive, since_s, current_c, pack.temperature_c, work.soc_change)
+    onset_s = model.settings.onset_s
+    missed = model.noise.sampling_ratio * 2 * dt_s / (dt_s + onset_s)
+    add_current(pack.window, dt_s, stored_c, missed * abs(current_c - load.current_c))
+    pack.load_before, since_s = load, onset_s if first else dt_s
+    advance_load(
+        model.circuit, load, since_s, current_c, pack.screen.temperature_c, pack.soc_change
+    )
     if first:
-        work.drive_before = drive
-    pack.mean_s += since_s
-    share = max(settled(dt_s, MEAN_CURRENT_S), since_s / pack.mean_s)
-    pack.mean_current_c += share * (current_c - pack.mean_current_c)
-    pack.usual_c += settled(dt_s, DAY_S) * (abs(current_c) - pack.usual_c)
-    return float(dt_s)
+        pack.load_before = load
+    follow_current(model, pack, since_s)
+    pack.gaps.usual_c += settled(dt_s, 86_400.0) * (abs(current_c) - pack.gaps.usual_c)
 
 
 @compiled
-def _top_lead(model: Record, pack: Record, cells: Record, work: Record) -> float:
-    """How far the fullest cell's SOC is above the typical one's. Cells on the knee are all full."""
-    total = count = highest = 0.0
-    for k in range(pack.count):
-        apart = cells[k].filter.x[APART]
-        total, count = total + apart * cells[k].channel.on_knee, count + cells[k].channel.on_knee
-        highest = max(highest, apart)
-    if not (model.flat and pack.bank.full_s > 0 and count):
-        return highest
-    top = max(total / count, 0.0)
-    for k in range(pack.count):
-        if cells[k].channel.on_knee or cells[k].filter.x[APART] > top:
-            level_at_full(cells[k].filter, work.cell, top)
-    return top
-
-
-@inlined
-def _end_window(
-    model: Record,
-    config: Record,
-    pack: Record,
-    cells: Record,
-    hs: Record,
-    work: Record,
-    table: Floats,
-    printed: Record | None,
-) -> None:
-    bank, window = pack.bank, pack.window
-    unaged_s, unaged_charge = bank.unaged_s + window.seconds, bank.unaged_charge + window.travel
-    pack.known_s += window.heard_s
-    top_lead = _top_lead(model, pack, cells, work)
-    learn(model, config, bank, window, hs, work.bank, top_lead, printed)
-    if bank.unaged_s == 0:
-        centre_cells(pack, cells, work, table)
-        days, charge = min(unaged_s / DAY_S, 365.0), min(unaged_charge, 2.0)
-        for k in range(pack.count):
-            age_cell(cells[k].filter, work.cell, days, charge)
-    if soc_of(hs[0].x, 0.0) > UNUSED_SOC and hs[0].weight > 0.3:
-        pack.drive.load.guessed_s = 0.0
-    work.believed = False
-
-
-@compiled
-def _guess(model: Record, config: Record, pack: Record, hs: Record, work: Record) -> None:
+def _guess(model: Model, pack: Pack) -> None:
     """Centre an unknown SOC on a voltage that none has borne out yet. A counter starts from it."""
-    x = hs[0].x
-    overpotential = load_response(model, pack.drive, x, 0.5, work.bank.jacobian)[0]
-    soc = soc_of(x, find_charge(model, config, pack.drive, x, pack.typical_v - overpotential))
-    for k in range(pack.bank.count):
-        hs[k].x[CHARGE] += charge_to(hs[k].x, soc) - pack.window.charge
-    pack.known_s, work.believed = math.inf if config.criterion == Criterion.NOTHING else 0.0, False
+    mixture, x = pack.mixture, pack.mixture.hypotheses[0].x
+    loaded_v = overpotential(model, pack.load, x, 0.5, mixture.scratch.jacobian)[0]
+    soc = soc_of(x, find_charge(model, pack.load, x, pack.screen.typical_v - loaded_v))
+    for k in range(mixture.count):
+        x = mixture.hypotheses[k].x
+        x[s.CHARGE] += charge_to(x, soc) - pack.window.charge
+    pack.known_s = math.inf if model.method.criterion == Criterion.NOTHING else 0.0
+    pack.believed = False
+
+
+@compiled
+def _update_belief(model: Model, pack: Pack) -> None:
+    if not pack.believed:
+        believe(model, pack.mixture, pack.belief)
+        pack.believed = True
 
 
 @entry_point
 def advance(
-    models: Record,
-    configs: Record,
-    packs: Record,
-    cells: Record,
-    hs: Record,
-    works: Record,
-    table: Floats,
-    printed: Record | None,
-    rows: Floats,
+    models: Records[Model],
+    packs: Records[Pack],
+    cells: Records[SeriesCell],
+    readings: Records[Reading],
     voltages: Floats,
     first_cell: int,
-    results: Floats,
-    cell_results: Floats,
+    results: Records[Result],
+    cell_results: Records[CellResult],
 ) -> None:
-    """Take a block of samples. A row of `results` is NaN where its sample gave no estimate."""
-    model, config, pack, work = models[0], configs[0], packs[0], works[0]
-    for k in range(len(rows)):
-        row, result = rows[k], results[k]
-        for j in range(len(result)):
-            result[j] = math.nan
-        if not accept_time(pack, cells, work, row):
+    """Take a block of samples. A result is left as it is where its sample gave no estimate."""
+    model, pack, screen = models[0], packs[0], packs[0].screen
+    for k in range(len(readings)):
+        reading = readings[k]
+        if not accept_time(model, screen, cells, reading):
             continue
-        take_readings(model, pack, cells, work, row, voltages[k], first_cell)
-        doubted, dt_s, work.soc_change = pack.doubted, 0.0, 0.0
-        if accept_current(pack, cells, work, row):
-            dt_s = _advance_current(model, config, pack, cells, hs, work, row)
-            use_voltages(model, config, pack, cells, hs[0], work, table, dt_s, printed)
-            if is_due(pack.bank, pack.window):
-                _end_window(model, config, pack, cells, hs, work, table, printed)
-            heed_bms(pack, hs, work)
-        elif doubted or not pack.doubted:
+        take_readings(model, screen, cells, reading, voltages[k], first_cell)
+        doubted, dt_s, pack.soc_change = screen.doubted, 0.0, 0.0
+        if accept_current(model, screen, cells, reading):
+            dt_s = reading.time_s - screen.time_s
+            screen.time_s = pack.statuses.now_s = reading.time_s
+            first = not dt_s <= model.max_gap_s
+            if first:
+                # NaN on a new clock.
+                _resume(model, pack, cells, pack.downtime_s if math.isnan(dt_s) else dt_s)
+                dt_s = 0.0
+            _count(model, pack, dt_s, first)
+            use_voltages(model, pack, cells, dt_s)
+            if window_has_ended(model, pack):
+                learn(model, pack, cells)
+            steady = pack.believed and pack.known_s > model.settings.fresh_s
+            if observe_bms(
+                model, screen, pack.bms, pack.mixture, pack.belief, steady, pack.statuses
+            ):
+                pack.believed = False
+        elif doubted or not screen.doubted:
             continue
         if pack.known_s == 0:
-            if math.isnan(pack.typical_v):
+            if math.isnan(screen.typical_v):
                 continue
-            if pack.typical_s == pack.time_s:
-                _guess(model, config, pack, hs, work)
-        if not work.believed:
-            believe(model, config, pack.bank, hs, work.probes, work.bank, work.belief)
-            work.believed = True
-        summarise(model, config, pack, cells, work, dt_s, result, cell_results)
+            if screen.typical_s == screen.time_s:
+                _guess(model, pack)
+        _update_belief(model, pack)
+        describe(model, pack, cells, dt_s, results[k], cell_results)
+    _update_belief(model, pack)

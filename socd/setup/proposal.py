@@ -3,6 +3,7 @@
 from statistics import median
 from typing import Generic, NamedTuple, TypeVar
 
+from socd.model.chemistry import Chemistry
 from socd.setup.found import Found
 
 T = TypeVar("T")
@@ -10,7 +11,7 @@ T = TypeVar("T")
 # Volts a cell. LiFePO4 is charged to 3.65 at most, and spends nearly all its life on the plateau.
 _LFP_PLATEAU_V = 3.15, 3.45
 _ABOVE_LFP_V = 3.68
-_NMC_V = 3.0, 4.25
+_MOST_NMC_V = 4.4
 # Of 12, 24 and 48 V banks, the likelier first.
 _USUAL_LFP_SERIES = (4, 8, 16, 15)
 
@@ -22,7 +23,7 @@ class Proposal(NamedTuple, Generic[T]):
     reason: str
 
 
-def propose_series(found: Found, chemistry: str | None) -> Proposal[int]:
+def propose_series(found: Found, chemistry: Chemistry | None) -> Proposal[int]:
     """`chemistry` is None unless the user has given it."""
     pack_v, cell_v = found.readings.get("pack_voltage_v", 0.0), _middle_cell_v(found)
     reported = max(found.cells_v, default=-1) + 1
@@ -31,8 +32,9 @@ def propose_series(found: Found, chemistry: str | None) -> Proposal[int]:
         return Proposal(reported, "as many as the BMS reports")
     if cell_v:
         return Proposal(round(pack_v / cell_v) or None, f"{pack_v:.1f} V at {cell_v:.2f} V a cell")
-    if chemistry == "nmc":
-        fitting = [n for n in range(1, 20) if _NMC_V[0] <= pack_v / n <= _NMC_V[1]]
+    if chemistry and not chemistry.knee:
+        low_v, high_v = chemistry.loaded_v or (chemistry.lowest_v, chemistry.highest_v)
+        fitting = [n for n in range(1, 20) if low_v <= pack_v / n <= high_v]
         fitting = fitting if len(fitting) == 1 else []
     else:
         low_v, high_v = _LFP_PLATEAU_V
@@ -48,7 +50,7 @@ def propose_chemistry(found: Found, series: int) -> Proposal[str]:
     cell_v = measured_v or found.readings["pack_voltage_v"] / series
     soc, charging = found.readings.get("bms_soc"), found.readings["current_a"] > 0
     reason = f"{cell_v:.2f} V a cell"
-    if _ABOVE_LFP_V < cell_v <= _NMC_V[1] + 0.15:
+    if _ABOVE_LFP_V < cell_v <= _MOST_NMC_V:
         return Proposal("nmc", f"{reason} is too high for LiFePO4")
     if _LFP_PLATEAU_V[0] <= cell_v <= _LFP_PLATEAU_V[1] and (soc is None or soc >= 0.1):
         return Proposal("lfp", f"{reason} is on LiFePO4's plateau")

@@ -12,10 +12,11 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 
 from socd.jit import entry_point
-from socd.model.circuit import LOAD, advance_load, cell_voltage_v, next_hysteresis
+from socd.jit.records import Floats, Record, Records
+from socd.model.circuit import CircuitLoad, advance_circuit, cell_voltage_v, next_hysteresis
 from socd.model.profile import CellProfile
 from socd.model.response import starting_hysteresis
-from socd.model.tables import ROOM_C, Floats, Record, build_model
+from socd.model.tables import ROOM_C, Circuit, build_circuit
 from socd.simulation.loads import HOUR_S, LOADS, MINUTE_S, Load
 from socd.simulation.sensors import Sensors
 from socd_drivers.errors import InputError
@@ -26,9 +27,12 @@ MAX_MARGIN = 0.03
 RESISTANCE_SPREAD = 0.08
 MAX_RATE_HZ = 1000
 
-CELL = np.dtype(
-    [("capacity", "f8"), ("low_margin", "f8"), ("resistance_ratio", "f8"), ("hysteresis", "f8")]
-)
+
+class _Cell(Record):
+    capacity: float
+    low_margin: float
+    resistance_ratio: float
+    hysteresis: float
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,7 @@ class SimulatedPack:
     def samples(self, duration_s: float = math.inf) -> Iterator[tuple[Sample, float]]:
         """Each sample with its true SOC, unpaced, from rest at time 0. Every call starts anew."""
         cell_rng, load_rng, sensor_rng = np.random.default_rng(self.seed).spawn(3)
-        models, loads = build_model(self.profile), np.zeros(1, LOAD)
+        circuits, loads = build_circuit(self.profile), CircuitLoad.new()
         cells = self._uneven_cells(cell_rng)
         capacity_ah = self.capacity_ah or self.profile.capacity_ah
         dt_s = 1 / self.rate_hz
@@ -79,7 +83,7 @@ class SimulatedPack:
             last_soc = soc[-1]
             voltages_v = np.empty((len(soc), self.series))
             temperature_c = float(self.temperature_c)
-            _respond(models, loads, cells, dt_s, current_c, soc, temperature_c, voltages_v)
+            _respond(circuits, loads, cells, dt_s, current_c, soc, temperature_c, voltages_v)
             read_a = self.sensors.read_current(current_c * capacity_ah, sensor_rng)
             read_v = self.sensors.read_voltages(voltages_v, sensor_rng)
             for row, moment_s in enumerate(time_s.tolist()):
@@ -88,11 +92,11 @@ class SimulatedPack:
                 sample = Sample(moment_s, float(read_a[row]), read_v[row], temperature_c)
                 yield sample, float(soc[row])
 
-    def _uneven_cells(self, rng: np.random.Generator) -> Record:
+    def _uneven_cells(self, rng: np.random.Generator) -> Records[_Cell]:
         margins = rng.uniform(0.0, MAX_MARGIN, (2, self.series))
         low, high = margins - margins.min(axis=1, keepdims=True)
         resistance = rng.lognormal(0.0, RESISTANCE_SPREAD, self.series)
-        cells = np.zeros(self.series, CELL)
+        cells = _Cell.new(self.series)
         cells["capacity"] = low + 1 + high
         cells["low_margin"] = low
         cells["resistance_ratio"] = resistance / resistance.mean()
@@ -114,23 +118,23 @@ class SimulatedPack:
 
 @entry_point
 def _respond(
-    models: Record,
-    loads: Record,
-    cells: Record,
+    circuits: Records[Circuit],
+    loads: Records[CircuitLoad],
+    cells: Records[_Cell],
     dt_s: float,
     current_c: Floats,
     pack_soc: Floats,
     temperature_c: float,
     voltages_v: Floats,
 ) -> None:
-    model, load = models[0], loads[0]
+    circuit, load = circuits[0], loads[0]
     for row in range(len(current_c)):
-        advance_load(model, load, dt_s, current_c[row], temperature_c)
+        advance_circuit(circuit, load, dt_s, current_c[row], temperature_c)
         for index in range(len(cells)):
             cell = cells[index]
             soc = (pack_soc[row] + cell.low_margin) / cell.capacity
             soc_change = current_c[row] * dt_s / HOUR_S / cell.capacity
-            cell.hysteresis = next_hysteresis(cell.hysteresis, soc_change, model.hysteresis_span)
+            cell.hysteresis = next_hysteresis(cell.hysteresis, soc_change, circuit.hysteresis_span)
             voltages_v[row, index] = cell_voltage_v(
-                model, load, soc, cell.hysteresis, cell.resistance_ratio
+                circuit, load, soc, cell.hysteresis, cell.resistance_ratio
             )

@@ -10,8 +10,8 @@ import pytest
 from click.shell_completion import ShellComplete
 
 from socd.cli import SUMMARIES, main
+from socd.engine.catalogue import DESIGNS
 from socd.model.profile import shipped_names
-from socd.model.settings import FILTER_NAMES
 from socd_drivers.mqtt.mapping import preset_names
 from socd_drivers.protocols.catalogue import PROTOCOLS
 
@@ -81,7 +81,7 @@ def test_the_link_narrows_the_protocols(link, expected):
 @pytest.mark.parametrize("command", taking("--filter"))
 def test_every_filter_flag_offers_the_filters_that_it_takes(command):
     (flag,) = (each for each in parameters(command) if "--filter" in each.opts)
-    assert offers(f"{command} --filter ") == list(getattr(flag.type, "choices", FILTER_NAMES))
+    assert offers(f"{command} --filter ") == list(getattr(flag.type, "choices", DESIGNS))
 
 
 @pytest.mark.parametrize("command", SUMMARIES)

@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from socd.filters.catalogue import FILTERS
+from socd.engine.catalogue import FILTERS
 from tests.support.cases import drive, write_log
 
 CELL = ("--cell", "samsung-30t")

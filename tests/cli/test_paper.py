@@ -8,8 +8,8 @@ import pytest
 from msgspec.structs import replace
 
 from socd import PaperEstimator
+from socd.model.noise import PaperNoise
 from socd.model.profile import load_profile, save_profile
-from socd.model.settings import PaperNoise
 from socd_drivers import read_log
 from tests.support.broker import wait_until
 from tests.support.cases import PROFILE, drive, write_log

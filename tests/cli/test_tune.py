@@ -7,8 +7,8 @@ import pytest
 from msgspec.structs import replace
 
 from socd.calibration.evaluate import workers
+from socd.engine.catalogue import Kernel
 from socd.model.profile import load_profile, save_profile
-from socd.model.settings import Kernel
 from socd_drivers.errors import InputError
 from tests.support.cases import PROFILE, drive, write_log
 

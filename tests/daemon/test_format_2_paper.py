@@ -9,8 +9,9 @@ from pathlib import Path
 
 import pytest
 
+from socd.engine.catalogue import Kernel
+from socd.model.noise import PaperNoise
 from socd.model.profile import load_profile
-from socd.model.settings import Kernel, PaperNoise
 from socd_drivers.sample import Sample
 
 FOLDER = Path(__file__).with_name("format_2_paper")

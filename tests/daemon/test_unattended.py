@@ -201,6 +201,6 @@ def test_long_service_leaves_memory_flat_and_the_covariance_factor_finite(tmp_pa
     print(f"{early:.1f} MB in the second quarter, {late:.1f} MB in the last")
     assert late < early + 3
     saved = load_snapshot(decode((tmp_path / "state" / "battery.state").read_bytes()).snapshot)
-    assert all(np.isfinite(saved[f"{part}.root"]).all() for part in ("cell.filter", "hypothesis"))
+    assert all(np.isfinite(saved[f"{part}.root"]).all() for part in ("cells", "hypotheses"))
     soc = float(daemon.wait_for_output(r"samples, at SOC (\S+)")[1]) / 100
     assert soc == pytest.approx(true_soc, abs=0.03)

@@ -38,5 +38,5 @@ triple = llvmlite.binding.get_process_triple()
 print("numba compiles for", triple)
 assert triple.startswith("aarch64")'
 # The test that is left out starts the installed command, and none is.
-(($#)) || set -- tests/test_jit.py tests/filters -k "not socd_compile"
+(($#)) || set -- tests/test_jit.py tests/{engine,cell,observations,paper/test_filter.py,pack/test_filters.py} -k "not socd_compile"
 arm_python -m pytest -p no:cacheprovider --timeout=3600 "$@"

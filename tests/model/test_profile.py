@@ -49,7 +49,7 @@ def test_a_profile_written_by_hand_keeps_any_text(path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 1", "format = 4\nnew_key = 1", "newer socd"),
+        ("format = 1", "format = 5\nnew_key = 1", "newer socd"),
         ("format = 1", "", "format = 1"),
         ("capacity_ah = 2", "", "capacity_ah"),
         ("capacity_ah = 2", "capacity_ah = 0", "capacity_ah"),

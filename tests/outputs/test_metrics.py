@@ -9,7 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from socd.outputs import metrics
 from socd.outputs.status import PackStatus, SaveStatus
-from socd.pack.estimate import CellEstimates, Estimate
+from socd.pack.estimate import CellEstimates, Estimate, ObservationStatus
 from tests.support.statuses import board_of, make_estimate, make_status
 
 ODD_NAME = 'a "b"\\ %d\né'
@@ -43,6 +43,15 @@ def test_values_are_in_base_units():
     heard_s = values["socd_last_sample_timestamp_seconds", "shed", "bms"]
     assert heard_s == pytest.approx(time.time() - 100, abs=30)
     assert ("socd_time_to_full_seconds", "shed") not in values
+
+
+def test_each_observation_has_its_status_while_the_estimate_is_fresh():
+    made = {"voltage": ObservationStatus(12.0, -0.02, 0.004, 2.0, False, 3)}
+    names = ("age_seconds", "innovation", "innovation_stddev", "test_ratio", "used", "rivals_total")
+    fresh, stale = (scrape(make_status(age_s=age_s, observations=made)) for age_s in (0, 1000))
+    found = [fresh[f"socd_observation_{name}", "voltage", "shed"] for name in names]
+    assert found == [12, -0.02, 0.004, 2, 0, 3]
+    assert not [key for key in stale if "observation" in key[0]]
 
 
 def test_every_field_of_the_estimate_reaches_a_metric():

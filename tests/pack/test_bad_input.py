@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from socd.filters.catalogue import DEFAULT_FILTER
+from socd.engine.catalogue import DEFAULT_FILTER
 from socd.pack.estimator import PackEstimator
 from socd_drivers.errors import InputError
 from socd_drivers.sample import Sample

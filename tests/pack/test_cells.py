@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from socd.filters.cell import GAIN, SOC
+from socd.observations.cell_filter import INVERSE_CAPACITY, SOC
 from socd.pack.estimate import ADVICE
 from socd.pack.estimator import PackEstimator
 from socd_drivers.sample import MAX_CELLS, Sample
@@ -139,7 +139,7 @@ def test_nor_do_cells_that_report_in_turns():
     trace.volts[np.arange(len(trace.volts))[:, None] % 4 != np.arange(4)] = np.nan
     estimator = PackEstimator(NMC, series=4)
     assert rms(trace.error(estimator)[len(trace.soc) // 2 :]) < 0.005
-    assert abs(np.median(estimator.snapshot()["cell.filter.x"][:, GAIN])) < 0.01
+    assert abs(np.median(estimator.snapshot()["cells.x"][:, INVERSE_CAPACITY])) < 0.01
 
 
 def test_a_saved_state_whose_cells_drifted_together_heals():
@@ -147,7 +147,7 @@ def test_a_saved_state_whose_cells_drifted_together_heals():
     third = len(trace.soc) // 3
     trace.rows(stop=third).run(estimator)
     snapshot = estimator.snapshot()
-    snapshot["cell.filter.x"][:, [GAIN, SOC]] += (1.0, -0.1)
+    snapshot["cells.x"][:, [INVERSE_CAPACITY, SOC]] += (1.0, -0.1)
     estimator.resume(snapshot)
     assert rms(trace.rows(third).error(estimator)[third:]) < 0.01
-    assert np.abs(estimator.snapshot()["cell.filter.x"][:, GAIN]).max() < 0.05
+    assert np.abs(estimator.snapshot()["cells.x"][:, INVERSE_CAPACITY]).max() < 0.05

@@ -5,7 +5,7 @@ import pytest
 from msgspec.structs import replace
 from pytest import approx
 
-from socd.model.profile import Ocv, chemistry_of, load_profile, save_profile
+from socd.model.profile import Ocv, load_profile, save_profile
 from socd.model.response import terminal_voltage
 from socd.model.tables import room_curve_v
 from socd.pack.estimator import PackEstimator
@@ -31,7 +31,7 @@ def service(cell, count=4, depth=0.93, capacity=1.0):
 
 
 def generic(cell, rating=1.0, **options):
-    profile = load_profile(chemistry_of(cell))
+    profile = load_profile(cell.chemistry)
     return PackEstimator(profile, capacity_ah=rating * cell.capacity_ah, **options)
 
 
@@ -121,7 +121,7 @@ def test_what_was_learned_is_a_profile_that_fits_from_the_start(cell, tmp_path):
     trace.run(estimator)
     save_profile(estimator.learned_profile("mine"), tmp_path / "mine.toml")
     mine = load_profile(tmp_path / "mine.toml")
-    assert (mine.name, mine.format, mine.generic) == ("mine", 2, False)
+    assert (mine.name, mine.format, mine.generic) == ("mine", 4, False)
     assert mine.capacity_ah == approx(0.85 * cell.capacity_ah, rel=0.04)
     middle = (trace.soc > 0.2) & (trace.soc < 0.9)
     model_v = terminal_voltage(mine, trace.time_s, trace.current_a, trace.soc)

@@ -95,12 +95,12 @@ def test_charge_that_moved_unseen_in_a_gap_is_found():
     ("change", "message"),
     [
         (lambda saved: saved.clear(), "0 cells"),
-        (lambda saved: saved.pop("pack.time_s"), "pack.time_s"),
-        (lambda saved: saved.update({"hypothesis.root": np.zeros(3)}), "hypothesis.root"),
-        (lambda saved: saved["cell.filter.x"].fill(np.nan), "impossible"),
-        (lambda saved: saved["hypothesis.family"].fill(7), "impossible"),
-        (lambda saved: saved["pack.count"].fill(3), "impossible"),
-        (lambda saved: saved["pack.drive.load.row"].fill(9999), "impossible"),
+        (lambda saved: saved.pop("pack.screen.time_s"), "pack.screen.time_s"),
+        (lambda saved: saved.update({"hypotheses.root": np.zeros(3)}), "hypotheses.root"),
+        (lambda saved: saved["cells.x"].fill(np.nan), "impossible"),
+        (lambda saved: saved["hypotheses.family"].fill(7), "impossible"),
+        (lambda saved: saved["pack.screen.cell_count"].fill(3), "impossible"),
+        (lambda saved: saved["pack.load.row"].fill(9999), "impossible"),
     ],
 )
 def test_a_damaged_snapshot_is_refused_and_changes_nothing(change, message):

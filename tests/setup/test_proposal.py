@@ -1,5 +1,7 @@
 import pytest
 
+from socd.model.chemistries import rules_of
+from socd.model.profile import load_profile
 from socd.setup.found import Found
 from socd.setup.ports import can_interfaces, stable_name
 from socd.setup.proposal import propose_chemistry, propose_series
@@ -50,7 +52,7 @@ def test_chemistry(cell_v, bms_soc, current_a, chemistry):
     ],
 )
 def test_series(found, chemistry, series):
-    assert propose_series(found, chemistry).value == series
+    assert propose_series(found, chemistry and rules_of(load_profile(chemistry))).value == series
 
 
 def test_ports(tmp_path):

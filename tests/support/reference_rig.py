@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from socd.filters.config import build_config
-from socd.filters.criteria import solve_gain
-from socd.filters.factor import project
-from socd.filters.printed import PRINTED
-from socd.filters.update import scratch_for, update
-from socd.filters.weights import weight
+from socd.engine.catalogue import DESIGNS, Kernel
+from socd.engine.criteria import solve_gain
+from socd.engine.factor import Scratch, project
+from socd.engine.method import Method, choose_method, weight
+from socd.engine.update import update
 from socd.jit import entry_point
 from socd.model.profile import Branch, CellProfile, Hysteresis, Ocv
-from socd.model.settings import Kernel
 
 KNOTS = np.linspace(0, 1, 21)
 CURVED_V = 3.3 + 0.5 * KNOTS + 0.4 * KNOTS**3 - 0.3 * np.exp(-8 * KNOTS)
@@ -19,20 +17,19 @@ N = 5
 
 
 @entry_point
-def _update(configs, x, root, scratches, innovation, variance, repeats, printed):
-    scratch = scratches[0]
-    spread = project(root, scratch.jacobian, scratch.loading, 0)
-    return update(configs[0], x, root, scratch, innovation, spread, variance, repeats, printed)
+def _update(methods, x, root, scratches, innovation, variance, repeats):
+    spread = project(root, scratches[0], 0)
+    return update(methods[0], x, root, scratches[0], innovation, spread, variance, repeats)
 
 
 @entry_point
-def _gain(configs, norm, innovation):
-    return solve_gain(configs[0], N, norm, innovation)
+def _gain(methods, norm, innovation):
+    return solve_gain(methods[0], N, norm, innovation)
 
 
 @entry_point
-def _weight(configs, error):
-    return weight(configs[0], error)
+def _weight(methods, error):
+    return weight(methods[0], error)
 
 
 def correlated_root(std, seed=0):
@@ -60,11 +57,10 @@ class Rig:
     """A filter of N states with a linear reading, whose noise has a deviation of one."""
 
     def __init__(self, name="gmmee-srckf", kernel=None, std=1.0, seed=0):
-        self._config = build_config(synthetic_cell(kernel={name: kernel or Kernel()}), name)
-        self._printed = np.zeros(1, PRINTED) if name == "gmmee-printed" else None
-        self.scratch = np.zeros(1, scratch_for(N))
+        self._methods, self.scratch = Method.new(), Scratch.new()
+        choose_method(self._methods[0], name, DESIGNS[name].reduce(kernel or Kernel()))
         self.x, self.root = np.zeros(N), correlated_root(np.full(N, std), seed)
-        self.h = self.scratch["jacobian"][0]
+        self.h = self.scratch[0].jacobian[:N]
         self.h[:] = np.linspace(0.7, -0.2, N)
 
     @property
@@ -73,10 +69,10 @@ class Rig:
 
     def update(self, innovation, repeats=1.0):
         state = self.x, self.root, self.scratch
-        return _update(self._config, *state, float(innovation), 1.0, repeats, self._printed)
+        return _update(self._methods, *state, float(innovation), 1.0, repeats)
 
     def gain(self, norm, innovation):
-        return _gain(self._config, float(norm), float(innovation))
+        return _gain(self._methods, float(norm), float(innovation))
 
     def weight(self, error):
-        return _weight(self._config, float(error))
+        return _weight(self._methods, float(error))

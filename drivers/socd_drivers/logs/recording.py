@@ -12,8 +12,8 @@ from socd_drivers.logs.table import Table
 from socd_drivers.sample import MAX_CELLS
 
 SIGNATURE = re.compile(rb'\{"socd_recording":\s*(\d{1,9})')
-# Version 2 holds other arrays in its snapshot.
-VERSION = 2
+# Versions differ in the arrays of their snapshot.
+VERSION = 3
 
 
 class Row(msgspec.Struct, array_like=True):

@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
+from socd.jit.records import Floats
 from socd.model.profile import CellProfile
-from socd.model.tables import Floats
 from socd_drivers.errors import InputError
 from socd_drivers.logs import Log, open_log
 from socd_drivers.logs.options import DEFAULT_OPTIONS, LogOptions

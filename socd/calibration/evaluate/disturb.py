@@ -7,7 +7,7 @@ import numpy as np
 
 from socd.calibration.evaluate.cases import Case
 from socd.calibration.evaluate.faults import Fault
-from socd.model.tables import Floats
+from socd.jit.records import Floats
 
 SPIKE_V = (0.05, 0.8)
 # A poor contact mostly reads low.

@@ -12,7 +12,7 @@ from matplotlib.ticker import FormatStrFormatter
 
 from socd.calibration.evaluate.comparison import BASELINE, Comparison
 from socd.calibration.evaluate.trial import Trace
-from socd.filters.catalogue import DEFAULT_FILTER, DESIGNS
+from socd.engine.catalogue import DEFAULT_FILTER, DESIGNS
 
 # Without the palette's red and grey, which the default filter and charge counting take.
 _COLOURS = [colormaps["tab10"](index) for index in (0, 1, 2, 4, 5, 6, 8, 9)] + ["goldenrod"]

@@ -6,7 +6,7 @@ from statistics import fmean
 import msgspec
 import numpy as np
 
-from socd.model.tables import Floats
+from socd.jit.records import Floats
 
 CONVERGED_POINTS, CONVERGED_FOR_S = 2.0, 300.0
 # The chance of a Gaussian error beyond two deviations, and that band's mean interval score.

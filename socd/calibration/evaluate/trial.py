@@ -10,10 +10,10 @@ from socd.calibration.evaluate.cases import Case
 from socd.calibration.evaluate.disturb import disturb
 from socd.calibration.evaluate.faults import Fault
 from socd.calibration.evaluate.score import Score, band_loss, convergence_s
+from socd.choice import new_estimator
+from socd.jit.records import Floats
 from socd.model.profile import CellProfile
-from socd.model.tables import Floats
 from socd.pack.base import Estimator
-from socd.pack.choice import new_estimator
 
 TRACE_POINTS = 800
 

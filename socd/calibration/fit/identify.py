@@ -7,17 +7,18 @@ import msgspec
 import numpy as np
 from tqdm import tqdm
 
-from socd.calibration.fit.placement import find_capacity, place, place_again
+from socd.calibration.fit.placement import Placement, find_capacity, place, place_again
 from socd.calibration.fit.priors import first_guess, precision
 from socd.calibration.fit.problem import Problem
 from socd.calibration.fit.quality import FittedRun, error_table
 from socd.calibration.fit.runs import Run, check_identifiable
-from socd.calibration.fit.solver import FLAT, MIN_SLOPE_V, SLOPING, Solver
+from socd.calibration.fit.solver import MIN_SLOPE_V, Solver
 from socd.calibration.fit.structure import OCV_SOC, TABLE_SOC, Structure, make_structure
+from socd.jit.records import Floats
+from socd.model import chemistries
+from socd.model.chemistry import Chemistry
 from socd.model.profile import Branch, CellProfile, Hysteresis, Ocv
 from socd.model.response import terminal_voltage
-from socd.model.settings import FLAT_CURVE_NOISE
-from socd.model.tables import Floats
 from socd_drivers.errors import InputError
 
 ITERATIONS, PLACING_ITERATIONS = 24, 6
@@ -70,21 +71,40 @@ def _profile(name: str, capacity_ah: float, structure: Structure, unknowns: Floa
     )
 
 
+def _chemistry(
+    placement: Placement, given: CellProfile | None
+) -> tuple[Chemistry, str | Chemistry]:
+    """The rules to fit by, and what the profile is to declare."""
+    curve = placement.curve_soc, placement.curve_v
+    for each in (
+        [chemistries.any_make(given)] if given else chemistries.shipped_chemistries().values()
+    ):
+        if chemistries.fits(each, *curve):
+            return chemistries.rules_of(each), chemistries.declaration(each)
+    if given:
+        misfit = chemistries.misfit_text(chemistries.rules_of(given).name, *curve)
+        raise InputError(f"in these logs, {misfit}: check --chemistry")
+    rules = chemistries.unknown_chemistry(placement.curve_v)
+    return rules, rules
+
+
 def identify(
     runs: Sequence[Run],
     name: str,
     capacity_ah: float | None = None,
     model: str = "extended",
     polynomial: bool = False,
+    chemistry: CellProfile | None = None,
 ) -> tuple[CellProfile, list[FittedRun]]:
     """Fit a profile, and say how it follows each run."""
     capacity_ah = find_capacity(runs, capacity_ah)
     check_identifiable(runs, capacity_ah)
     placement = place(runs, capacity_ah)
+    rules, declared = _chemistry(placement, chemistry)
     degrees = np.concatenate([run.temperature_c for run in runs])
     structure = make_structure(model, degrees.min(), degrees.max(), len(runs))
     ocv, start = structure.index["ocv"], structure.index["start"]
-    centre, tolerance = first_guess(structure, placement), FLAT if placement.flat else SLOPING
+    centre, tolerance = first_guess(structure, placement), rules.fit
     solver = Solver(Problem(runs, placement, structure), centre.copy(), tolerance)
     rounds = range(ITERATIONS + POLYNOMIAL_ITERATIONS * polynomial)
     for iteration in tqdm(rounds, "Fitting", disable=None, leave=False):
@@ -115,5 +135,5 @@ def identify(
         model_v = terminal_voltage(profile, run.time_s, run.current_a, soc, run.temperature_c)
         fitted.append(FittedRun(run, soc, model_v))
     error_v = _rounded(error_table(profile, fitted))
-    noise = FLAT_CURVE_NOISE if placement.flat else profile.noise
-    return msgspec.structs.replace(profile, error_v=error_v, noise=noise), fitted
+    settings = {"noise": rules.lab_noise, "chemistry": declared}
+    return msgspec.structs.replace(profile, error_v=error_v, **settings), fitted

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression, nnls
 
 from socd.calibration.fit.runs import Run, check_swing
-from socd.model.profile import is_flat
-from socd.model.tables import Floats
+from socd.jit.records import Floats
 from socd_drivers.errors import InputError
 
 # Runs within this share of the deepest discharge may serve as the yardstick.
@@ -34,11 +33,6 @@ class Placement:
     curve_v: Floats
     start_soc: Floats
     start_std: Floats
-
-    @property
-    def flat(self) -> bool:
-        """Whether the middle of the curve says little about SOC."""
-        return is_flat(self.curve_soc, self.curve_v)
 
 
 def find_capacity(runs: Sequence[Run], capacity_ah: float | None) -> float:

@@ -5,7 +5,8 @@ from scipy import sparse
 
 from socd.calibration.fit.placement import Placement
 from socd.calibration.fit.structure import OCV_SOC, TABLE_SOC, Structure
-from socd.model.tables import ARRHENIUS_PER_K, ROOM_C, SLOW_S, Floats
+from socd.jit.records import Floats
+from socd.model.tables import ARRHENIUS_PER_K, ROOM_C, SLOW_S
 
 # The share by which a charge may store more or less than it reads.
 DRIFT_STD = 0.02

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from socd.calibration.fit.placement import Placement
 from socd.calibration.fit.runs import Run, hysteresis_along
 from socd.calibration.fit.structure import OCV_SOC, TABLE_SOC, Structure
+from socd.jit.records import Floats
 from socd.model.circuit import HEATING_S
 from socd.model.profile import REACH_C
-from socd.model.tables import ARRHENIUS_PER_K, ROOM_C, Floats
+from socd.model.tables import ARRHENIUS_PER_K, ROOM_C
 
 Indices = NDArray[np.intp]
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from socd.calibration.fit.runs import Run
+from socd.jit.records import Floats
 from socd.model.profile import CellProfile
-from socd.model.tables import Floats
 
 # The error that lasts, which is what misleads a filter.
 LASTING_S = 100.0

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from socd.jit import entry_point
+from socd.jit.records import Floats
 from socd.model.circuit import next_hysteresis, settled
 from socd.model.response import starting_hysteresis
-from socd.model.tables import ROOM_C, Floats
+from socd.model.tables import ROOM_C
 from socd_drivers.errors import InputError
 from socd_drivers.logs import Log
 

@@ -1,35 +1,13 @@
 """Robust Levenberg-Marquardt over all the unknowns at once."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from socd.calibration.fit.problem import Indices, Misfit, Problem
 from socd.calibration.fit.structure import OCV_SOC
 from socd.jit import entry_point
-from socd.model.tables import Floats
-
-
-class Tolerance(NamedTuple):
-    """The error to expect of a row: at rest, as a share of the load, and as a shift along SOC.
-
-    Beyond `robust` deviations an error counts by its size, not its square.
-    """
-
-    rest_v: float
-    load_share: float
-    soc_shift: float
-    robust: float
-
-    def variance(self, misfit: Misfit) -> Floats:
-        load_v, shift_v = self.load_share * misfit.load_v, self.soc_shift * misfit.slope_v
-        return self.rest_v**2 + load_v**2 + shift_v**2
-
-
-SLOPING = Tolerance(0.004, 0.03, 0.0008, 3.0)
-# The steep ends of a flat curve would outweigh the few millivolts that matter in its middle.
-FLAT = Tolerance(0.002, 0.03, 0.002, 2.0)
+from socd.jit.records import Floats
+from socd.model.chemistry import FitTolerance
 
 MIN_SLOPE_V = 0.01
 # Holds a falling piece of the OCV to within 10 uV of the least slope.
@@ -73,7 +51,7 @@ def _rising_step(problem: Problem, unknowns: Floats, normal: Floats, pull: Float
 class Solver:
     """Holds the best unknowns so far, and the damping that last worked."""
 
-    def __init__(self, problem: Problem, unknowns: Floats, tolerance: Tolerance) -> None:
+    def __init__(self, problem: Problem, unknowns: Floats, tolerance: FitTolerance) -> None:
         self._problem, self._tolerance, self._damping = problem, tolerance, _DAMPING
         self.move_to(unknowns)
 
@@ -84,7 +62,9 @@ class Solver:
     def improve(self, centre: Floats, prior: Floats, leniency: float) -> None:
         """One iteration. `leniency` scales the errors that are expected while the fit is young."""
         problem, unknowns, misfit = self._problem, self.unknowns, self.misfit
-        variance, robust = self._tolerance.variance(misfit) * leniency**2, self._tolerance.robust
+        expected, robust = self._tolerance, self._tolerance.robust
+        load_v, shift_v = expected.load_share * misfit.load_v, expected.soc_shift * misfit.slope_v
+        variance = (expected.rest_v**2 + load_v**2 + shift_v**2) * leniency**2
         weights = problem.worth / variance / np.sqrt(1 + misfit.error_v**2 / variance / robust**2)
         half = np.zeros_like(prior)
         _accumulate(misfit.places, misfit.values, weights, half)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from socd.jit.records import Floats
 from socd.model.profile import Direction
-from socd.model.tables import Floats
 
 # Closer together at the ends, where every cell's curves bend.
 OCV_SOC = (

@@ -12,10 +12,11 @@ import numpy as np
 from msgspec import inspect
 from msgspec.structs import replace
 
-from socd.filters.catalogue import DESIGNS, PAPER_FILTERS, Criterion, kernel_for
+from socd.engine.catalogue import DESIGNS, PAPER_FILTERS, Criterion
+from socd.jit.records import Floats
+from socd.model.chemistries import kernel_for
+from socd.model.noise import Noise, PaperNoise
 from socd.model.profile import CellProfile
-from socd.model.settings import Noise, PaperNoise
-from socd.model.tables import Floats
 
 SHAPES = (0.8, 5.0)
 BANDWIDTHS = (1.0, 25.0)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from socd.model.tables import Floats
+from socd.jit.records import Floats
 
 # Takes points in rows, and gives a fitness for each.
 Judge = Callable[[Floats], Sequence[float]]

@@ -15,8 +15,8 @@ from socd.calibration.tune.checkpoint import Checkpoint
 from socd.calibration.tune.fitness import Fitness, fingerprint
 from socd.calibration.tune.space import Axis, Space, kernel_axes, noise_axes, noise_for
 from socd.calibration.tune.tsga import Search, tsga
+from socd.jit.records import Floats
 from socd.model.profile import CellProfile
-from socd.model.tables import Floats
 
 # A level that moves the fitness by less than this share over its range is left alone. Short
 # logs say nothing of slow drifts, and the search would set those at random.

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 
-from socd.daemon.audit.latest import Latest, possible_v
+from socd.daemon.audit.latest import Latest
 from socd.daemon.audit.rating import Rating
 from socd.daemon.audit.voltages import judge_voltages
 from socd.daemon.config.schema import PackConfig
+from socd.model.chemistries import rules_of
 from socd.model.profile import CellProfile
 from socd.outputs.status import Problem
 from socd_drivers.sample import Sample
@@ -29,7 +30,7 @@ class Auditor:
         self.latest = Latest(patience_s)
         self.problems: tuple[Problem, ...] = ()
         self._given_series, self._series = pack.series, pack.series or 0
-        self._possible_v = possible_v(profile)
+        self._chemistry = rules_of(profile)
         self._rating = Rating(pack.capacity_ah or profile.capacity_ah, bool(pack.capacity_ah))
         self._since_s: dict[str, float] = {}
         self._reviewed_s = -math.inf
@@ -40,7 +41,7 @@ class Auditor:
             self._rating.note(sample.time_s, sample.current_a, max_gap_s)
         now_s = self.latest.now_s
         if now_s - self._reviewed_s >= _REVIEW_S:
-            steady = self.latest.steady_cells(*self._possible_v)
+            steady = self.latest.steady_cells(self._chemistry)
             self._series = self._given_series or max(self._series, steady)
             self._reviewed_s, found = now_s, self.judge()
             self._since_s = {p.kind: self._since_s.get(p.kind, now_s) for p in found}
@@ -49,5 +50,5 @@ class Auditor:
 
     def judge(self) -> list[Problem]:
         """What is wrong with the latest readings, however briefly."""
-        found = list(judge_voltages(self.latest, self._series, self._possible_v))
+        found = list(judge_voltages(self.latest, self._series, self._chemistry))
         return [*found, *self._rating.judge(self.latest)]

@@ -4,19 +4,14 @@ import math
 
 import numpy as np
 
-from socd.model.profile import CellProfile
-from socd.model.tables import Floats
+from socd.jit.records import Floats
+from socd.model.chemistry import Chemistry
+from socd.screen.limits import is_possible_v
 from socd_drivers.sample import MAX_CELLS, Sample
 
 _STEADY_READINGS = 5
 _MOST_UNREAD = 10
 _SCALARS = ("current_a", "pack_voltage_v", "bms_capacity_ah", "lowest_cell_v", "highest_cell_v")
-
-
-def possible_v(profile: CellProfile) -> tuple[float, float]:
-    """The voltages that a working cell can show, under any load."""
-    full_v = max(map(max, profile.ocv.voltage_v))
-    return 0.45 * full_v, 1.12 * full_v
 
 
 class Latest:
@@ -61,10 +56,10 @@ class Latest:
         self._read_cells()
         return np.where(self.now_s - self._cells_at_s <= self.patience_s, self._cells_v, np.nan)
 
-    def steady_cells(self, low_v: float, high_v: float) -> int:
-        """The number of the highest cell that keeps reporting, and is within these voltages."""
+    def steady_cells(self, chemistry: Chemistry) -> int:
+        """The number of the highest cell that keeps reporting, and reads what a cell can."""
         volts = self.cells_v()
-        steady = (self._streaks >= _STEADY_READINGS) & (volts >= low_v) & (volts <= high_v)
+        steady = (self._streaks >= _STEADY_READINGS) & is_possible_v(chemistry, volts)
         return int(np.flatnonzero(steady).max(initial=-1)) + 1
 
     def extremes_v(self) -> tuple[float, float] | None:

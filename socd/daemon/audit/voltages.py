@@ -7,25 +7,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from socd.daemon.audit.latest import Latest
+from socd.model.chemistry import Chemistry
 from socd.outputs.health import first_few
 from socd.outputs.status import Problem
+from socd.screen.limits import is_possible_v
 
 # The sum may be off by half a cell, or by the error of a pack's own sensor.
 _SENSOR_ERROR = 0.02
 
 
-def judge_voltages(latest: Latest, series: int, possible: tuple[float, float]) -> Iterator[Problem]:
+def judge_voltages(latest: Latest, series: int, chemistry: Chemistry) -> Iterator[Problem]:
     """`series` is 0 while the number of cells is not known."""
-    (low_v, high_v), volts = possible, latest.cells_v()
-    sound = (volts >= low_v) & (volts <= high_v)
+    volts = latest.cells_v()
+    sound = is_possible_v(chemistry, volts)
     reporting = int(np.flatnonzero(sound).max(initial=-1)) + 1
     series = series or reporting
     pack_v = latest.get("pack_voltage_v")
-    if beyond := [v for v in latest.extremes_v() or () if not low_v <= v <= high_v]:
+    if beyond := [v for v in latest.extremes_v() or () if not is_possible_v(chemistry, v)]:
         text = f"a cell reads {beyond[0]:.2f} V, which is impossible: check it and its sense wire"
         yield Problem("cell_impossible", text)
     if latest.cells_since_s is None:
-        if pack_v is not None and series and not low_v <= pack_v / series <= high_v:
+        if pack_v is not None and series and not is_possible_v(chemistry, pack_v / series):
             text = f"the pack's {pack_v:.1f} V cannot be {series} cells: check series and cell"
             yield Problem("voltage_mismatch", text)
         return

@@ -5,13 +5,13 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+from socd.choice import learner
 from socd.daemon.control.wire import Request, SetSoc, Status
 from socd.daemon.estimation.pipeline import Pipeline
 from socd.outputs import health
 from socd.outputs.band import soc_text
 from socd.outputs.messages import state_message
 from socd.outputs.status import StatusBoard
-from socd.pack.choice import learner
 from socd_drivers.errors import InputError
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ from typing import Any
 from socd.outputs.figures import figures
 from socd.outputs.status import PackStatus, Problem, StatusBoard
 from socd.pack.estimate import CellEstimates, Estimate
-from socd.pack.summary import IDLE_C
+from socd.settings import SETTINGS
 
 _SUMMED = (
     *("current_a", "remaining_ah", "remaining_wh", "capacity_ah", "capacity_std_ah"),
@@ -68,8 +68,12 @@ def combine(packs: Sequence[Estimate]) -> Estimate:
         packs[0],
         **values,
         soc_spread=max(pack.soc_spread for pack in packs),
-        time_to_empty_s=3600 * values["soc"] / -rate_c if rate_c < -IDLE_C else None,
-        time_to_full_s=3600 * (1 - values["soc"]) / rate_c if rate_c > IDLE_C else None,
+        time_to_empty_s=3600 * values["soc"] / -rate_c
+        if rate_c < -SETTINGS["idle_c"].value
+        else None,
+        time_to_full_s=3600 * (1 - values["soc"]) / rate_c
+        if rate_c > SETTINGS["idle_c"].value
+        else None,
         charge_complete=all(pack.charge_complete for pack in packs),
         current_sign_suspect=any(pack.current_sign_suspect for pack in packs),
         learning=any(pack.learning for pack in packs),

@@ -6,17 +6,18 @@ from collections.abc import Sequence
 import msgspec
 from msgspec.structs import replace
 
+from socd.choice import new_estimator
 from socd.daemon.audit.auditor import Auditor, patience_s
 from socd.daemon.config.schema import PackConfig
+from socd.daemon.console.jump_log import explain_jump
 from socd.daemon.intake.cadence import Cadence
 from socd.daemon.recording.lines import Header, RecordedSample, Settings
 from socd.daemon.recording.playback import replay_settings, take_up, under_shipped
 from socd.daemon.recording.recorder import Recorder
 from socd.daemon.state.keeper import StateKeeper
-from socd.filters.catalogue import DEFAULT_FILTER
+from socd.engine.catalogue import DEFAULT_FILTER
 from socd.model.profile import CellProfile, shipped_names
 from socd.pack.base import Estimator
-from socd.pack.choice import new_estimator
 from socd.pack.estimate import Estimate
 from socd_drivers.sample import Sample
 from socd_drivers.source import Source
@@ -55,6 +56,8 @@ class Gauge:
         self._bridged_gap_s = max(_BRIDGED_GAP_S, pack.stale_after_s or 0.0, *usual_gaps_s)
         self._log_gap_s = log.max_gap_s if log else None
         self._has_estimated = False
+        # The last estimate, unless something other than a sample has changed the state since.
+        self._before: Estimate | None = None
 
     def new_estimator(self) -> Estimator:
         settings = self.settings
@@ -89,6 +92,9 @@ class Gauge:
         self._has_estimated |= estimate is not None
         if estimate is None or self.keeper.in_doubt:
             return None
+        if self._before:
+            explain_jump(self.pack.name, self._before, estimate, self.estimator)
+        self._before = estimate
         self.keeper.logbook.note(estimate, max_gap_s)
         for problem in self.auditor.problems:
             named = [cell - 1 for cell in problem.cells if cell <= estimate.cell_count]
@@ -123,6 +129,6 @@ class Gauge:
 
     def _change_to(self, estimator: Estimator) -> None:
         """Also after a change that no sample made, which a recording must then hold."""
-        self.estimator = estimator
+        self.estimator, self._before = estimator, None
         if self.recorder:
             self.recorder.begin_run(self.settings)

@@ -8,9 +8,9 @@ from socd.daemon.estimation.gauge import Gauge
 from socd.daemon.intake.feed import Feed
 from socd.daemon.intake.precedence import Precedence
 from socd.outputs.status import DEADLINE_S, PackStatus, StatusBoard, StepTimes
-from socd.pack.estimate import Curve, Estimate
+from socd.pack.estimate import Curve, Estimate, ObservationStatus
 from socd.pack.estimator import PackEstimator
-from socd.pack.state import REJECT_REASONS
+from socd.screen.state import REJECT_REASONS
 from socd_drivers.errors import InputError
 from socd_drivers.sample import Sample
 
@@ -47,6 +47,7 @@ class Pipeline:
         self._step_times = StepTimes()
         self._missed_deadlines = 0
         self._rejected = _NONE_REJECTED
+        self._observations: dict[str, ObservationStatus] = {}
 
     def step(self, feed: Feed, sample: Sample, arrived_s: float) -> None:
         """A step's time runs from the sample's arrival, so it includes waiting for the loop."""
@@ -112,6 +113,7 @@ class Pipeline:
 
     def _post_with_counts(self) -> PackStatus:
         self._rejected = _NONE_REJECTED | dict(self.gauge.estimator.rejected)
+        self._observations = self.gauge.estimator.observations
         return self._post()
 
     def _post(self) -> PackStatus:
@@ -132,6 +134,7 @@ class Pipeline:
             auditor.latest.extremes_v(),
             keeper.logbook.history,
             self._curve,
+            observations=self._observations,
         )
         self._board.post(status)
         return status

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from socd.model.chemistry import Chemistry
 from socd.pack.base import Estimator
+from socd.screen.limits import is_possible_v
 from socd_drivers.sample import MAX_CELLS, Sample
 
 # Cells may report in turns, and a reply may be wrong, so the count is taken over many rounds.
@@ -15,10 +17,10 @@ class CellCountCheck:
     If the counts differ it can take over, and no sample has been lost.
     """
 
-    def __init__(self, saved: int, fresh: Estimator, possible_v: tuple[float, float]) -> None:
+    def __init__(self, saved: int, fresh: Estimator, chemistry: Chemistry) -> None:
         self.saved, self.fresh = saved, fresh
         self.seen = 0
-        self._low_v, self._high_v = possible_v
+        self._chemistry = chemistry
         self._reports = np.zeros(MAX_CELLS, int)
         self._cell_v = self._pack_v = 0.0
 
@@ -28,7 +30,7 @@ class CellCountCheck:
         # A lone cell may send only the pack's voltage.
         volts = np.array(sample.cell_voltages_v, float)
         volts = volts if len(volts) else np.array([sample.pack_voltage_v], float)
-        sound = np.flatnonzero((volts >= self._low_v) & (volts <= self._high_v))
+        sound = np.flatnonzero(is_possible_v(self._chemistry, volts))
         if len(sound) and 0 <= sample.first_cell < MAX_CELLS - sound[-1]:
             self._reports[sample.first_cell + sound] += 1
             self._cell_v = float(np.median(volts[sound]))

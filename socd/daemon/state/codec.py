@@ -8,8 +8,8 @@ from socd.daemon.state.arrays import StoredArray
 from socd.daemon.state.downtime import Moment
 from socd.daemon.state.logbook import SavedLogbook
 
-# Version 2 holds other arrays in its snapshot. The estimator takes either kind.
-VERSION = 2
+# Versions differ in the arrays of their snapshot. The estimator takes any of them.
+VERSION = 3
 _MAGIC = b"socd-state"
 
 

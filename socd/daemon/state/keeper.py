@@ -5,7 +5,6 @@ import logging
 import time
 from collections.abc import Callable
 
-from socd.daemon.audit.latest import possible_v
 from socd.daemon.config.schema import PackConfig
 from socd.daemon.state.arrays import load_snapshot, store_snapshot
 from socd.daemon.state.cell_count import CellCountCheck
@@ -15,6 +14,7 @@ from socd.daemon.state.file import StateFile
 from socd.daemon.state.kinship import changes, other_pack, rating_ah, refuse_other_pack
 from socd.daemon.state.logbook import Logbook
 from socd.daemon.state.saver import Saver
+from socd.model.chemistries import rules_of
 from socd.model.profile import CellProfile
 from socd.pack.base import Estimator
 from socd_drivers.errors import InputError
@@ -120,7 +120,7 @@ class StateKeeper:
             self._identity,
             estimator.cell_count,
             moment(now_s - estimated_at_s),
-            store_snapshot(estimator.snapshot()),
+            store_snapshot(estimator.snapshot(learned_only=True)),
             self.logbook.saved(now_s - estimated_at_s),
         )
         if self.saver:
@@ -144,8 +144,8 @@ class StateKeeper:
     def _take(self, saved: SavedState) -> None:
         self.latest = self._to_restore = saved
         if self._pack.series is None:
-            fresh, possible = self._new_estimator(), possible_v(self._profile)
-            self._count = CellCountCheck(saved.cell_count, fresh, possible)
+            fresh, chemistry = self._new_estimator(), rules_of(self._profile)
+            self._count = CellCountCheck(saved.cell_count, fresh, chemistry)
         away_s = downtime_s(saved.last_sample, moment())
         log.info(
             "%s: continuing from %s after %s%s",

@@ -2,7 +2,8 @@
 
 from socd.daemon.config.schema import PackConfig
 from socd.daemon.state.codec import SavedState, UnusableStateError
-from socd.model.profile import CellProfile, chemistry_of, load_profile, shipped_names
+from socd.model.chemistries import rules_of
+from socd.model.profile import CellProfile, load_profile, shipped_names
 
 
 def refuse_other_pack(saved: SavedState, pack: PackConfig, profile: CellProfile) -> None:
@@ -12,7 +13,7 @@ def refuse_other_pack(saved: SavedState, pack: PackConfig, profile: CellProfile)
     if pack.series not in (None, saved.cell_count):
         raise UnusableStateError(other_pack("cells in series", saved.cell_count, pack.series))
     # The estimator can tell this from the state itself, but not in format 1.
-    if (old := _its_profile(saved, profile)) and chemistry_of(old) != chemistry_of(profile):
+    if (old := _its_profile(saved, profile)) and rules_of(old).name != rules_of(profile).name:
         raise UnusableStateError(other_pack("cell", old.name, profile.name))
 
 

@@ -27,7 +27,7 @@ def seed_state(
         Identity(pack_name, profile.name, capacity_ah),
         estimator.cell_count,
         Moment(None, 0.0, last_sample_unix_s),
-        store_snapshot(estimator.snapshot()),
+        store_snapshot(estimator.snapshot(learned_only=True)),
     )
     locked = LockedDirectory(directory, "--state-dir")
     file = StateFile(locked, pack_name)

@@ -14,9 +14,9 @@ from socd.calibration.tune.holdout import split
 from socd.calibration.tune.space import Space, kernel_axes, noise_axes
 from socd.calibration.tune.tsga import Search
 from socd.calibration.tune.tuner import Tuner, problem_id
-from socd.filters.catalogue import DEFAULT_FILTER, FILTERS
+from socd.engine.catalogue import DEFAULT_FILTER, FILTERS, Kernel
+from socd.model.noise import Noise
 from socd.model.profile import CellProfile
-from socd.model.settings import Kernel, Noise
 from socd_drivers.errors import InputError
 from tests.support.cases import PROFILE, drive
 

@@ -1,1 +1,0 @@
-"""The compiled filters: the `bank`, each `cell`, the `gate` before them, and the `paper`'s own."""
