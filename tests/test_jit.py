@@ -214,7 +214,7 @@ def without_unliteral(patch):
 
 def with_another_library(patch):
     """As a numba would whose library had changed under `callee`."""
-    patch.setattr(callee._Unoptimised, "_optimize_functions", refuse)
+    patch.setattr(callee._Unlinked, "_optimize_functions", refuse)
 
 
 def with_another_template_call(patch):

@@ -9,8 +9,9 @@ from socd.cell.load import Load, load_after
 from socd.cell.model import Model
 from socd.cell.state import Hypothesis, charge_to
 from socd.cell.voltage import knee_rise_v, linearise, overpotential
+from socd.engine.factor import Scratch
 from socd.jit import entry_point
-from socd.jit.records import Floats, Records
+from socd.jit.records import Floats, Record, Records
 from socd.model.chemistries import any_make, declaration
 from socd.model.noise import Prior
 from socd.model.profile import CellProfile, Hysteresis, Ocv
@@ -24,20 +25,27 @@ PROBE_C, PROBE_S = (-1.0, -0.3, -0.05, 0.05, 0.3), np.geomspace(1, 6000, 6)
 DOUBT_LEFT, LEAST_SLOPE_V = 0.3, 0.002
 
 
+class _Probe(Record):
+    h: Hypothesis
+    load: Load
+    scratch: Scratch
+
+
 @entry_point
-def _sample(
-    models: Records[Model], loads: Records[Load], x: Floats, soc: Floats, out: Floats, by: Floats
-) -> None:
-    model, load = models[0], loads[0]
+def _sample(models: Records[Model], probes: Records[_Probe], soc: Floats, out: Floats) -> None:
+    """Fill a row for each SOC: the derivative of the rest voltage, and then that voltage."""
+    model, x, load, by = models[0], probes[0].h.x, probes[0].load, probes[0].scratch.jacobian
     for k in range(len(soc)):
-        ahead, jacobian = charge_to(x, soc[k]), by[k]
-        out[k] = linearise(model, load, x, ahead, 0.0, False, jacobian)[0]
-        out[k] += knee_rise_v(model, load, x, ahead)
+        ahead = charge_to(x, soc[k])
+        volts = linearise(model, load, x, ahead, 0.0, False, by)[0]
         # At a given SOC and hysteresis, not at a given count.
-        slope_v = jacobian[s.CHARGE] / x[s.INVERSE_CAPACITY]
-        jacobian[s.INVERSE_CAPACITY] -= slope_v * (x[s.CHARGE] + ahead)
-        jacobian[s.BASE_SOC] -= slope_v
-        jacobian[s.CHARGE] = jacobian[s.HYSTERESIS_ERROR] = 0.0
+        slope_v = by[s.CHARGE] / x[s.INVERSE_CAPACITY]
+        by[s.INVERSE_CAPACITY] -= slope_v * (x[s.CHARGE] + ahead)
+        by[s.BASE_SOC] -= slope_v
+        by[s.CHARGE] = by[s.HYSTERESIS_ERROR] = 0.0
+        for i in range(s.N):
+            out[k, i] = by[i]
+        out[k, s.N] = volts + knee_rise_v(model, load, x, ahead)
 
 
 class Learned:
@@ -50,11 +58,14 @@ class Learned:
         self, soc: Floats, hysteresis: float = 0.0, temperature_c: float = ROOM_C
     ) -> tuple[Floats, Floats]:
         """The rest voltage, and its derivative by the state."""
-        loads = load_after(self._model.circuit, 0.0, 0.0, temperature_c)
-        loads[0].hysteresis = hysteresis - self._h.x[s.HYSTERESIS_ERROR]
-        volts, jacobian = np.empty(len(soc)), np.empty((len(soc), s.N))
-        _sample(self._models, loads, self._h.x, soc, volts, jacobian)
-        return volts, jacobian
+        probes, out = _Probe.new(), np.empty((len(soc), s.N + 1))
+        probes[0].h, probes[0].load = (
+            self._h,
+            load_after(self._model.circuit, 0, 0, temperature_c)[0],
+        )
+        probes[0].load.hysteresis = hysteresis - self._h.x[s.HYSTERESIS_ERROR]
+        _sample(self._models, probes, soc, out)
+        return out[:, s.N], out[:, : s.N]
 
     def rest_v(self, soc: Floats) -> tuple[Floats, Floats]:
         """Midway in its hysteresis at room temperature, and its deviation."""
