@@ -29,9 +29,8 @@ class Setting(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 _TABLES = tomllib.loads(Path(__file__).with_suffix(".toml").read_text())
-SETTINGS = msgspec.convert(
-    {name: entry for table in _TABLES.values() for name, entry in table.items()}, dict[str, Setting]
-)
+_ENTRIES = {name: entry for table in _TABLES.values() for name, entry in table.items()}
+SETTINGS = msgspec.convert(_ENTRIES, dict[str, Setting])
 _in_force: ContextVar[Mapping[str, Setting]] = ContextVar("settings", default=SETTINGS)
 
 if TYPE_CHECKING:
@@ -51,11 +50,8 @@ def settings_in_force() -> Settings:
 @contextmanager
 def changed(**values: float) -> Iterator[None]:
     """Estimators that this thread builds within have these values."""
-    others = {
-        name: msgspec.convert(msgspec.structs.asdict(SETTINGS[name]) | {"value": value}, Setting)
-        for name, value in values.items()
-    }
-    token = _in_force.set({**_in_force.get(), **others})
+    entries = {name: _ENTRIES[name] | {"value": value} for name, value in values.items()}
+    token = _in_force.set({**_in_force.get(), **msgspec.convert(entries, dict[str, Setting])})
     try:
         yield
     finally:

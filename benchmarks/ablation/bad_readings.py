@@ -165,6 +165,12 @@ def a_clock_set_back() -> Run:
 
 
 @bad
+def a_clock_that_keeps_stepping_back() -> Run:
+    trace = simulated(LFP, 2 * HOUR_S, rate_hz=0.5)
+    return LFP.name, _told(0.8), trace._replace(time_s=trace.time_s % 600)
+
+
+@bad
 def late_voltages() -> Run:
     trace, samples = simulated(NMC, 300), []
     for sample in trace.samples():

@@ -30,7 +30,9 @@ WORN_SAMPLE = ("labels-leaf", "some of the population")
 POPULATION_STRIDE = 6
 
 
-def _estimate(log: Log, cell: str, **options: Any) -> Log:
+def _estimate(log: Log, cell: str, digits: int = 4, **options: Any) -> Log:
+    """The readings are rounded as in the file that the script would write."""
+    log = {name: column.round(digits) for name, column in log.items()}
     cells = [log[name] for name in log if name.startswith("cell_")]
     if options.get("series", 1) == 1:
         options["series"] = len(cells) or 1
@@ -71,7 +73,7 @@ def scorecard_cases(data: Path) -> Iterator[Case]:
 
     def estimate(cell: str, rows: Floats, scenario: Any) -> Floats:
         log = dict(zip(("time_s", "current_a", "cell_1", "temperature_c"), rows.T, strict=False))
-        found = _estimate(log, cell, initial_soc=scenario.soc, initial_soc_std=scenario.std)
+        found = _estimate(log, cell, 5, initial_soc=scenario.soc, initial_soc_std=scenario.std)
         return np.column_stack([found["soc"], found["soc_std"]])
 
     def score(suite: Any, scenario: str, pattern: str, degrees: float | None) -> Figures:

@@ -35,12 +35,14 @@ def anchor(h: Hypothesis, scratch: Scratch) -> None:
     _place(h, soc, std, h.first_charge, scratch)
 
 
-def set_soc(model: Model, h: Hypothesis, soc: float, std: float, scratch: Scratch) -> None:
-    """Give it this SOC, and keep all else."""
-    own = min(std, model.settings.part_std)
-    _place(h, soc, own, h.x[s.CHARGE] + charge_to(h.x, soc), scratch)
-    # A wide doubt belongs to the count, so that its parts share the knots.
-    widen(h.root, s.CHARGE, math.sqrt(std**2 - own**2) / h.x[s.INVERSE_CAPACITY], scratch)
+def set_soc(model: Model, mixture: Mixture, soc: float, std: float, uncounted: float = 0.0) -> None:
+    """Give every hypothesis this SOC, once it has counted so much more. All else is kept."""
+    own, scratch = min(std, model.settings.part_std), mixture.scratch
+    for h in mixture.hypotheses[: mixture.count]:
+        charge = h.x[s.CHARGE] + charge_to(h.x, soc) - uncounted
+        _place(h, soc - h.x[s.INVERSE_CAPACITY] * uncounted, own, charge, scratch)
+        # A wide doubt belongs to the count, so that its parts share the knots.
+        widen(h.root, s.CHARGE, math.sqrt(std**2 - own**2) / h.x[s.INVERSE_CAPACITY], scratch)
 
 
 @compiled

@@ -72,7 +72,7 @@ def age_cell(
     settings: Settings, cell: SeriesCell, scratch: Scratch, days: float, charge: float
 ) -> None:
     """Let the lasting differences drift. Balancers and self-discharge move the SOC."""
-    root, time = cell.root, math.sqrt(min(days, 365.0))
+    root, time = cell.root, math.sqrt(days)
     for index in range(SOC):
         widen(root, index, settings.cell_drift * first_stds(settings)[index] * time, scratch)
     widen(root, SOC, settings.cell_soc_walk * time, scratch)

@@ -19,7 +19,7 @@ from socd.pack.snapshot import Snapshot, Stored
 from socd.pack.state import BasePack
 from socd.screen.limits import is_possible_v
 from socd.screen.sample import Cells, forget_times
-from socd.screen.state import REJECT_REASONS, SINGULAR_UPDATE, UNKNOWN_CELL, Reading
+from socd.screen.state import REJECT_REASONS, UNKNOWN_CELL, Reading
 from socd_drivers.errors import InputError
 from socd_drivers.sample import MAX_CELLS, Sample
 
@@ -84,7 +84,6 @@ class Estimator(ABC):
     def rejected(self) -> Counter[str]:
         """Readings that were dropped, by reason."""
         counts = self._screen.rejected.tolist()
-        counts[SINGULAR_UPDATE] += self._singular_updates()
         return Counter({reason: n for reason, n in zip(REJECT_REASONS, counts, strict=True) if n})
 
     @property
@@ -198,9 +197,6 @@ class Estimator(ABC):
     def _compiled_step(self, *block: Any) -> None:
         """Takes readings, voltages, the first cell's number, and the two arrays to fill."""
 
-    @abstractmethod
-    def _singular_updates(self) -> int: ...
-
     def _begin(self, packs: Records[BasePack]) -> None:
         """Compile now, so that the first sample does not wait for it."""
         self._packs, self._screen = packs, packs[0].screen
@@ -219,7 +215,6 @@ class Estimator(ABC):
         if self._series not in (None, screen.cell_count):
             raise InputError(f"the saved state holds {screen.cell_count} cells, not {self._series}")
         screen.rejected, packs[0].statuses = self._screen.rejected, self._packs[0].statuses
-        screen.rejected[SINGULAR_UPDATE] += self._singular_updates()
         self._packs, self._screen, self._cells = packs, screen, cells
         self._refresh()
 

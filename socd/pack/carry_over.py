@@ -54,6 +54,13 @@ def carried_from(pack: Pack, rated_ah: float, curve_v: Floats) -> Carried:
     )
 
 
+def keep_habits(old: Pack, new: Pack) -> None:
+    """What no rating and no profile has a part in."""
+    new.screen, new.gaps, new.bms, new.since_full = old.screen, old.gaps, old.bms, old.since_full
+    new.downtime_s, new.load.hysteresis = old.downtime_s, old.load.hysteresis
+    new.mixture.charged_to_v = old.mixture.charged_to_v
+
+
 def _take_curve(models: Records[Model], h: s.Hypothesis, volts: Floats, std_v: Floats) -> None:
     """A Kalman update by the old curve, as readings of the new one."""
     own_v, jacobian = Learned(models, h).sample(CARRIED_SOC)
@@ -92,7 +99,8 @@ def carry_over(models: Records[Model], pack: Pack, carried: Carried) -> bool:
         couple(h.x, h.root, s.INVERSE_CAPACITY, s.FULL_SHIFT, inverse)
         couple(h.x, h.root, s.INVERSE_CAPACITY, s.EMPTY_SHIFT, -inverse)
         h.x[s.CHARGE] = carried.soc[0] / inverse
-        set_soc(models[0], h, *carried.soc, scratch)
-        if carried.curve_v is not None:
+    set_soc(models[0], mixture, *carried.soc)
+    if carried.curve_v is not None:
+        for h in mixture.hypotheses[: mixture.count]:
             _take_curve(models, h, *carried.curve_v)
     return True

@@ -18,7 +18,7 @@ from socd.model.profile import CellProfile
 from socd.model.tables import ROWS
 from socd.observations.cell_filter import SOC, SeriesCell, new_cells
 from socd.pack.base import Estimator, check_range
-from socd.pack.carry_over import CARRIED_SOC, CARRIED_V, carried_from, carry_over
+from socd.pack.carry_over import CARRIED_SOC, CARRIED_V, carried_from, carry_over, keep_habits
 from socd.pack.estimate import Curve
 from socd.pack.format_1 import from_format_1
 from socd.pack.format_2 import from_format_2
@@ -97,11 +97,7 @@ class PackEstimator(Estimator):
         empty, span = pack.belief.mean[[EMPTY, SPAN]]
         # The pack's SOC runs from its first cell's empty to its first cell's full.
         typical = empty - apart.min() + soc * (span - np.ptp(apart))
-        for h in _live(pack):
-            uncounted = h.x[s.INVERSE_CAPACITY] * pack.window.charge
-            set_soc(
-                self._model, h, typical - uncounted, max(std * span, 1e-6), pack.mixture.scratch
-            )
+        set_soc(self._model, pack.mixture, typical, max(std * span, 1e-6), pack.window.charge)
         pack.known_s, pack.display_soc, pack.mixture.surprised_s = math.inf, math.nan, 0.0
         pack.bms.wanted = pack.believed = False
 
@@ -145,10 +141,7 @@ class PackEstimator(Estimator):
             curve_v = stored(snapshot, "made.curve_v", (2, len(CARRIED_SOC)))
             if self._is_exact(saved[0], snapshot, rated_ah, curve_v):
                 return self._adopt(saved, cells)
-            old, new = views_of(pack=saved), views_of(pack=packs)
-            for key in set(LEARNED) & set(old) - {"pack.known_s", "pack.started"}:
-                if not key.startswith(("pack.mixture.", "pack.window.")) or key.endswith("_v"):
-                    new[key][...] = old[key]
+            keep_habits(saved[0], packs[0])
             carried = carried_from(saved[0], rated_ah, curve_v) if saved[0].known_s else None
         if not (carried and carry_over(self._models, packs[0], carried)):
             cells["x"], cells["root"] = 0.0, self._new_cells(1)["root"]
@@ -162,9 +155,7 @@ class PackEstimator(Estimator):
             return
         # It rules out a jump that would have taken over 1 C; never wholly, as a clock can be wrong.
         reach = max(seconds, 0.0) / 3600 + self._model.settings.part_spacing
-        live["weight"] *= np.where(
-            np.abs(live["jump"]) > reach, self._model.settings.told_wrong, 1.0
-        )
+        live["weight"][np.abs(live["jump"]) > reach] *= self._model.settings.told_wrong
         live["weight"] /= live["weight"].sum()
         pack.believed = False
 
@@ -172,14 +163,7 @@ class PackEstimator(Estimator):
         packs = Pack.new()
         packs[0].mixture.count = len(self._priors)
         _live(packs[0])[:] = self._priors
-        for h in _live(packs[0]):
-            set_soc(
-                self._model,
-                h,
-                0.5,
-                s.UNKNOWN_SOC_STD,
-                packs[0].mixture.scratch,
-            )
+        set_soc(self._model, packs[0].mixture, 0.5, s.UNKNOWN_SOC_STD)
         return packs
 
     def _curve_v(self, h: s.Hypothesis) -> Floats:
@@ -189,17 +173,13 @@ class PackEstimator(Estimator):
     def _read(self, snapshot: Stored) -> tuple[Records[Pack], Records[SeriesCell]]:
         """Compiled code checks no index, so they are checked here."""
         packs, cells = Pack.new(), self._new_cells(stored_count(snapshot, "cells.x", "cells"))
-        pack, count = (
-            packs[0],
-            stored_count(snapshot, "hypotheses.x", "hypotheses", s.MAX_HYPOTHESES),
-        )
-        live = pack.mixture.hypotheses[:count]
+        pack = packs[0]
+        pack.mixture.count = stored_count(snapshot, "hypotheses.x", "hypotheses", s.MAX_HYPOTHESES)
+        live, loads = _live(pack), (pack.load, pack.load_before, pack.window.load)
         fill(views_of(pack=packs, cells=cells, hypotheses=live), snapshot, LEARNED)
-        pack.mixture.count = count
         if not (
-            all(
-                0 <= load.row < ROWS - 1 for load in (pack.load, pack.load_before, pack.window.load)
-            )
+            all(0 <= load.row < ROWS - 1 for load in loads)
+            and pack.mixture.count == len(live)
             and 0 <= pack.gaps.used <= pack.gaps.seen
             and np.isin(live["family"], range(s.FAMILIES)).all()
             and min(live["weight"].min(), live["x"][:, s.INVERSE_CAPACITY].min()) > 0
@@ -224,9 +204,6 @@ class PackEstimator(Estimator):
 
     def _new_cells(self, count: int) -> Records[SeriesCell]:
         return new_cells(self._model.settings, count)
-
-    def _singular_updates(self) -> int:
-        return self._packs[0].mixture.scratch.printed.singular
 
     def _compiled_step(self, *block: Any) -> None:
         advance(self._models, self._packs, self._cells, *block)

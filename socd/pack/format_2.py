@@ -34,6 +34,7 @@ _RENAMED = {
     "pack.drive.": "pack.load.",
     "pack.gaps": "pack.gaps.seen",
     "pack.used_gaps": "pack.gaps.used",
+    "pack.last_gap_worth": "pack.gaps.last_worth",
     "pack.usual_c": "pack.gaps.usual_c",
     "pack.bms_lag": "pack.bms.lag",
 }

@@ -98,7 +98,8 @@ def _observe(model: Model, pack: Pack, fullest: float) -> int:
 @compiled
 def learn(model: Model, pack: Pack, cells: Records[SeriesCell]) -> None:
     """Use the window, and begin the next."""
-    mixture, window, hs = pack.mixture, pack.window, pack.mixture.hypotheses
+    mixture, window, settings = pack.mixture, pack.window, model.settings
+    hs = mixture.hypotheses
     pack.known_s, pack.believed = pack.known_s + window.read_s, False
     on_knee = model.has_knee and pack.full.full_s > 0
     fullest = fullest_cell(model, pack.screen, cells, mixture.scratch, on_knee)
@@ -115,5 +116,5 @@ def learn(model: Model, pack: Pack, cells: Records[SeriesCell]) -> None:
         keep_physical(model, window.load.hysteresis, hs[k])
     restart(window)
     # A cell that is nearly full has no long discharge behind it.
-    if soc_of(hs[0].x, 0.0) > model.settings.unused_soc and hs[0].weight > 0.3:
+    if soc_of(hs[0].x, 0.0) > settings.unused_soc and hs[0].weight > settings.unused_weight:
         pack.load.guessed_s = 0.0

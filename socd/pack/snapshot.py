@@ -27,7 +27,7 @@ COMMON = _keys(
     pack="started known_s downtime_s mean_current_c display_soc",
     pack__screen="cell_count time_s current_c peak_c temperature_c",
     cells="x root",
-    cells__channel="reported presence",
+    cells__channel="reported own presence",
 )
 LEARNED = COMMON + _keys(
     hypotheses="x root weight family generic first_charge rival_share jump",
@@ -37,7 +37,7 @@ LEARNED = COMMON + _keys(
     pack__mixture__coverage="lowest highest throughput repeated collapsed",
     pack__load="branch_c lag_c terms activity_c net_c heat_c2 hysteresis",
     pack__window="charge",
-    pack__gaps="seen used usual_c",
+    pack__gaps="seen used last_worth usual_c",
     pack__bms="lag",
     cells__channel="agreed_s distrust_s suspect",
 )

@@ -22,7 +22,7 @@ from socd.pack.state import Pack
 from socd.pack.voltages import use_voltages
 from socd.screen.gate import open_gate
 from socd.screen.sample import accept_current, accept_time, take_readings
-from socd.screen.state import Reading
+from socd.screen.state import SINGULAR_UPDATE, Reading
 
 
 @compiled
@@ -132,3 +132,5 @@ def advance(
         _update_belief(model, pack)
         describe(model, pack, cells, dt_s, results[k], cell_results)
     _update_belief(model, pack)
+    screen.rejected[SINGULAR_UPDATE] += pack.mixture.scratch.printed.singular
+    pack.mixture.scratch.printed.singular = 0

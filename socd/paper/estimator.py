@@ -82,9 +82,8 @@ class PaperEstimator(Estimator):
             raise InputError("the saved state is not that of one of the paper's filters")
         packs, cells = BasePack.new(), PaperCell.new(stored_count(snapshot, "cells.x", "cells"))
         fill(views_of(pack=packs, cells=cells), snapshot, _ESTIMATED)
-        packs[0].belief, singular = self._packs[0].belief, self._works[0].solution
+        packs[0].belief = self._packs[0].belief
         self._adopt(packs, cells)
-        singular.singular = 0
 
     def _new_cells(self, count: int) -> Records[PaperCell]:
         cells = PaperCell.new(count)
@@ -94,9 +93,6 @@ class PaperEstimator(Estimator):
             if self._packs[0].known_s == math.inf:
                 cell.x, cell.root, cell.started = self._cells[0].x, self._cells[0].root, True
         return cells
-
-    def _singular_updates(self) -> int:
-        return self._works[0].solution.singular
 
     def _compiled_step(self, *block: Any) -> None:
         advance(self._models, self._circuits, self._works, self._packs, self._cells, *block)

@@ -19,7 +19,7 @@ from socd.paper.filter import START_VARIANCE, N, PaperCell, Work, predict, updat
 from socd.paper.two_rc import SOC, choose_circuit, terminal_v
 from socd.screen.channel import consume
 from socd.screen.sample import accept_current, accept_time, take_readings
-from socd.screen.state import Reading, Screen
+from socd.screen.state import SINGULAR_UPDATE, Reading, Screen
 
 # The printed update can run away. A filter that is this far from any SOC starts again.
 LOST_SOC = 1e6
@@ -143,3 +143,5 @@ def advance(
             describe_pack(model, pack, cells, dt_s, out, cell_results)
             out.advice = out.profile_misfit = out.charge_complete = out.current_sign_suspect = 0.0
             out.learning = 1.0
+    screen.rejected[SINGULAR_UPDATE] += work.solution.singular
+    work.solution.singular = 0

@@ -42,7 +42,7 @@ def test_tune_writes_settings_that_evaluate_then_uses(socd, given, tmp_path):
     tuned, fault = tmp_path / "tuned.toml", ("--fault", "spikes=0.2")
     socd("tune", *given, *fault, "--noise", "--evaluations", 30, "--population", 6, "-o", tuned)
     profile = load_profile(tuned)
-    assert (profile.format, profile.noise) == (3, PROFILE.noise)
+    assert (profile.format, profile.noise) == (4, PROFILE.noise)
     assert profile.paper != load_profile(given[2]).paper
     assert NAME in profile.kernel
 
