@@ -1,6 +1,7 @@
 """Synthetic runs in which a reading, a cell or a start is wrong. All are in the fixed sample.
 
 Each gives a profile's name, the estimator's options, and a trace or samples with the true SOC.
+The options may also hold the `max_gap_s` to set, and a `true_offset_a` to score against.
 """
 
 from collections.abc import Callable
@@ -171,6 +172,13 @@ def a_clock_that_keeps_stepping_back() -> Run:
 
 
 @bad
+def brief_gaps() -> Run:
+    trace = simulated(NMC, HOUR_S)
+    seen = trace.time_s % 120 < 115
+    return NMC.name, _told(0.8) | {"max_gap_s": 3}, Trace(*(column[seen] for column in trace))
+
+
+@bad
 def late_voltages() -> Run:
     trace, samples = simulated(NMC, 300), []
     for sample in trace.samples():
@@ -232,8 +240,12 @@ def an_offset_on_standby() -> Run:
 
 @bad
 def an_offset_over_cycles() -> Run:
-    trace = scripted(LFP, cycles(8, 0.85)[::10], [0.99], dt_s=10.0)
-    return LFP.name, {}, trace._replace(current_a=trace.current_a + 0.01 * LFP.capacity_ah)
+    trace, offset_a = scripted(LFP, cycles(6, 0.85), [0.99]), 0.01 * LFP.capacity_ah
+    return (
+        LFP.name,
+        {"true_offset_a": offset_a},
+        trace._replace(current_a=trace.current_a + offset_a),
+    )
 
 
 @bad
@@ -243,11 +255,16 @@ def a_lab_profile_on_a_cell_that_lost_a_tenth() -> Run:
 
 def _score(make: Callable[[], Run]) -> Figures:
     cell, options, readings = make()
+    options = dict(options)
+    max_gap_s, offset_a = options.pop("max_gap_s", 900), options.pop("true_offset_a", None)
     pack = estimator(cell, **options)
-    pack.max_gap_s = 900
+    pack.max_gap_s = max_gap_s
     if isinstance(readings, Trace):
         found = readings.run(pack)
-        return soc_figures(found["soc"], found["soc_std"], readings.soc)
+        figures = soc_figures(found["soc"], found["soc_std"], readings.soc)
+        if offset_a:
+            figures["offset"] = 100 * abs(found["current_offset_a"][-1] / offset_a - 1)
+        return figures
     estimates = map(pack.step, readings[0])
     soc, std = np.transpose([(e.soc, e.soc_std) if e else (np.nan, np.nan) for e in estimates])
     return soc_figures(soc, std, readings[1])

@@ -1,13 +1,13 @@
 """Each rule switched off, and each setting halved and doubled."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 from msgspec.structs import fields, replace
 
 from benchmarks.ablation.case import alteration
-from socd.model.chemistries import rules_of
+from socd.model.chemistries import rules_of, shipped_chemistries
 from socd.model.chemistry import Knee
 from socd.model.noise import Noise, Prior
 from socd.model.profile import CellProfile
@@ -20,7 +20,7 @@ IN_PROFILES = (
     *(
         f"prior.{f.name}"
         for f in fields(Prior)
-        if f.type not in (bool, list[float]) and f.name not in ("capacity", "modes_v")
+        if type(f.default) is float and f.name != "capacity"
     ),
     *(f"chemistry.{name}" for name in ("unseen_loss_per_day", "most_unseen_loss", "worn_loss")),
     *(f"chemistry.other_kind_{name}" for name in ("odds", "curve_std", "capacity_std")),
@@ -37,12 +37,12 @@ class Variant(NamedTuple):
     @contextmanager
     def in_force(self) -> Iterator[None]:
         own = self.setting in SETTINGS
-        token = alteration.set((lambda same: same) if own else self._alter)
+        token = alteration.set((lambda same: same) if own else self.alter)
         with changed(**{self.setting: self.value} if own else {}):
             yield
         alteration.reset(token)
 
-    def _alter(self, profile: CellProfile) -> CellProfile:
+    def alter(self, profile: CellProfile) -> CellProfile:
         whole = replace(profile, prior=profile.prior or Prior(), chemistry=rules_of(profile))
         path = self.setting.split(".")
         if path[0] != "chemistry":
@@ -66,4 +66,9 @@ def all_variants() -> Iterator[Variant]:
                 yield Variant(name, change, value)
     for name in IN_PROFILES:
         for change, factor in FACTORS.items():
-            yield Variant(name, change, factor)
+            # A knee's voltages must stay in order.
+            with suppress(ValueError):
+                variant = Variant(name, change, factor)
+                for profile in shipped_chemistries().values():
+                    variant.alter(profile)
+                yield variant

@@ -46,11 +46,8 @@ def track_coverage(model: Model, mixture: Mixture, window: Window) -> None:
         h = mixture.hypotheses[k]
         if h.generic == best.generic:
             # As in the figures, a rare family must not bias the usual one.
-            lean = (
-                1.0
-                if h.family == best.family or not settings.lean
-                else min(h.weight / best.weight, 1.0)
-            )
+            rare = h.family != best.family and settings.lean > 0
+            lean = min(h.weight / best.weight, 1.0) if rare else 1.0
             merge(best, h, h.x[s.CHARGE] - best.x[s.CHARGE], lean, mixture.scratch)
     mixture.count, seen.collapsed, best.weight = 1, True, 1.0
     if best.generic:

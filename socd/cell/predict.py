@@ -52,10 +52,8 @@ def age(model: Model, mixture: Mixture, h: Hypothesis) -> None:
     x, root, scratch, noise, settings = h.x, h.root, mixture.scratch, model.noise, model.settings
     hours = mixture.unaged_s / 3600
     cycles = mixture.unaged_charge / 2 + settings.shelf_cycles_per_day * hours / 24
-    wear, kept = (
-        noise.capacity_walk * math.sqrt(cycles),
-        1 / (1 + settings.curve_forgetting * cycles),
-    )
+    wear = noise.capacity_walk * math.sqrt(cycles)
+    kept = 1 / (1 + settings.curve_forgetting * cycles)
     # Lost material shrinks the whole curve.
     widen(root, s.INVERSE_CAPACITY, wear, scratch)
     # Wear goes one way, so a capacity above the rating must be shown again and again.

@@ -9,6 +9,8 @@ from socd.jit import compiled
 from socd.jit.records import Floats, Record, Records, array
 
 MAX_FAMILIES = 8
+# No weight may sink to where its inverse would overflow.
+EXTINCT = 1e-100
 
 
 class Gaussian(Record):
@@ -101,7 +103,7 @@ def prune(mixture: GaussianSum, least: float) -> None:
     """
     hs, total = mixture.hypotheses, weigh_families(mixture)
     for k in range(mixture.count - 1, -1, -1):
-        if hs[k].weight / total > least * (mixture.family_weights[hs[k].family] / total):
+        if hs[k].weight > max(least * mixture.family_weights[hs[k].family], EXTINCT * total):
             hs[k].weight /= total
         else:
             mixture.count -= 1

@@ -174,9 +174,7 @@ def compare_cells(
         note_trust(settings, channel, dt_s, sound)
         # A cell's SOC cannot jump alone, so a sudden difference is a fault until it has lasted.
         gradual = not record.sudden or record.disagreed * dt_s > settings.lone_jump_s
-        believable = (
-            gradual and load_v < settings.light_load_v
-        ) or channel.agreed_s < settings.fresh_s
+        believable = gradual or channel.agreed_s < settings.fresh_s
         steady = record.disagreed >= settings.steady_readings
         if steady and record.jitter_v < settings.noisy_v and believable and not blind:
             found = find_charge(model, load, x, level_v - loaded_v)
@@ -184,7 +182,6 @@ def compare_cells(
             relocate(settings, cell, scratch, found * per_charge)
             statuses.each[CELL_DIFFERENCES].rivals += 1
         consume(channel)
-    note(
-        statuses, CELL_DIFFERENCES, worst_v, worst_variance, settings.disagreement_stds, worst_used
-    )
+    limit = settings.disagreement_stds
+    note(statuses, CELL_DIFFERENCES, worst_v, worst_variance, limit, worst_used)
     return total_v / total if total > 0 else math.nan, highest_v

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from socd.cell.model import Model
+from socd.cell.state import Mixture
 from socd.engine.factor import Scratch, couple, deviation, fade, observe, project, refactor, widen
 from socd.engine.update import update
 from socd.jit import compiled
@@ -68,19 +69,16 @@ def predict_cell(
 
 
 @compiled
-def age_cell(
-    settings: Settings, cell: SeriesCell, scratch: Scratch, days: float, charge: float
-) -> None:
+def age_cell(settings: Settings, cell: SeriesCell, mixture: Mixture) -> None:
     """Let the lasting differences drift. Balancers and self-discharge move the SOC."""
-    root, time = cell.root, math.sqrt(days)
+    root, scratch, time = cell.root, mixture.scratch, math.sqrt(mixture.unaged_s / 86_400)
     for index in range(SOC):
         widen(root, index, settings.cell_drift * first_stds(settings)[index] * time, scratch)
     widen(root, SOC, settings.cell_soc_walk * time, scratch)
     # A cell that is far from the others may well be further still.
     odd = max(abs(cell.x[INVERSE_CAPACITY]) - settings.cell_capacity_std, 0.0)
-    widen(
-        root, INVERSE_CAPACITY, settings.odd_cell_walk * odd * math.sqrt(min(charge, 2.0)), scratch
-    )
+    walk = settings.odd_cell_walk * math.sqrt(min(mixture.unaged_charge, 2.0))
+    widen(root, INVERSE_CAPACITY, odd * walk, scratch)
 
 
 @compiled

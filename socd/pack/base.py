@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -223,10 +223,8 @@ class Estimator(ABC):
         cells, real = self._cells, is_possible_v(self._model.chemistry, voltages)
         last = first_cell + np.flatnonzero(real.any(axis=0)).max(initial=-first_cell) + 1
         if self._series is None and first_cell >= 0 and len(cells) < last <= MAX_CELLS:
-            more: Any = np.concatenate(
-                [cells, self._new_cells(last - len(cells))], dtype=cells.dtype
-            )
-            self._cells = more
+            more = self._new_cells(last - len(cells))
+            self._cells = cast(Cells, np.concatenate([cells, more], dtype=cells.dtype))
         room = max(len(self._cells) - first_cell, 0) if first_cell >= 0 else 0
         self._screen.rejected[UNKNOWN_CELL] += np.sum(~np.isnan(voltages[:, room:]))
         return voltages[:, :room].copy()

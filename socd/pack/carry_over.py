@@ -42,9 +42,8 @@ def carried_from(pack: Pack, rated_ah: float, curve_v: Floats) -> Carried:
         return float(mean), float(np.sqrt(weights @ (variance + (values - mean) ** 2)))
 
     span, per_charge = 1 + x[s.FULL_SHIFT] - x[s.EMPTY_SHIFT], x[s.INVERSE_CAPACITY]
-    soc = (
-        x[s.BASE_SOC] + per_charge * (x[s.CHARGE] + pack.window.charge) - x[s.EMPTY_SHIFT]
-    ) / span
+    counted = x[s.BASE_SOC] + per_charge * (x[s.CHARGE] + pack.window.charge)
+    soc = (counted - x[s.EMPTY_SHIFT]) / span
     return Carried(
         rated_ah,
         figure(soc, [s.BASE_SOC, s.INVERSE_CAPACITY, s.CHARGE], 1, x[s.CHARGE], per_charge),

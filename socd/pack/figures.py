@@ -123,11 +123,9 @@ def describe_pack(
                 left_ah, emptiest = soc * capacity_ah, each[k]
             if (1 - soc) * capacity_ah < room_ah:
                 room_ah, fullest = (1 - soc) * capacity_ah, each[k]
-            lowest, highest, least_ah = (
-                min(lowest, soc),
-                max(highest, soc),
-                min(least_ah, capacity_ah),
-            )
+            lowest = min(lowest, soc)
+            highest = max(highest, soc)
+            least_ah = min(least_ah, capacity_ah)
     usable_ah = left_ah + room_ah
     out.soc = left_ah / usable_ah if usable_ah > 0 else 0.0
     std_ah = (1 - out.soc) * emptiest.soc_std * emptiest.capacity_ah

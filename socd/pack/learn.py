@@ -33,25 +33,22 @@ def window_has_ended(model: Model, pack: Pack) -> bool:
     """After a start the first windows are short, so that a voltage is soon used."""
     window, settings = pack.window, model.settings
     soon = window.read_s > 0 and window.seconds >= pack.mixture.age_s / 2
-    return (
-        soon or window.seconds >= settings.window_s or window.throughput >= settings.window_charge
-    )
+    long = window.seconds >= settings.window_s or window.throughput >= settings.window_charge
+    return soon or long
 
 
 @compiled
 def _predict(model: Model, pack: Pack, cells: Records[SeriesCell]) -> None:
     mixture, window, settings = pack.mixture, pack.window, model.settings
-    window.lasting_v += settled(window.seconds, settings.lasting_s) * (
-        window.load_v - window.lasting_v
-    )
+    share = settled(window.seconds, settings.lasting_s)
+    window.lasting_v += share * (window.load_v - window.lasting_v)
     if is_floating(model, pack.full, window):
         drop_charge(window)
     mixture.age_s += max(window.seconds, window.read_s)
     mixture.unaged_s += window.seconds
     mixture.unaged_charge += window.throughput
-    mixture.unfilled_s = (mixture.unfilled_s + window.seconds) * (
-        pack.full.full_s < settings.sure_full_s
-    )
+    full = pack.full.full_s >= settings.sure_full_s
+    mixture.unfilled_s = 0.0 if full else mixture.unfilled_s + window.seconds
     for k in range(mixture.count):
         predict(model, window, mixture.hypotheses[k], mixture.scratch, 0.0)
     if mixture.unaged_s < 3600:
@@ -60,9 +57,7 @@ def _predict(model: Model, pack: Pack, cells: Records[SeriesCell]) -> None:
         age(model, mixture, mixture.hypotheses[k])
     centre_cells(model, pack.screen, cells)
     for k in range(pack.screen.cell_count):
-        age_cell(
-            settings, cells[k], mixture.scratch, mixture.unaged_s / 86_400, mixture.unaged_charge
-        )
+        age_cell(settings, cells[k], mixture)
     mixture.unaged_s = mixture.unaged_charge = 0.0
 
 

@@ -59,10 +59,8 @@ class Learned:
     ) -> tuple[Floats, Floats]:
         """The rest voltage, and its derivative by the state."""
         probes, out = _Probe.new(), np.empty((len(soc), s.N + 1))
-        probes[0].h, probes[0].load = (
-            self._h,
-            load_after(self._model.circuit, 0, 0, temperature_c)[0],
-        )
+        probes[0].h = self._h
+        probes[0].load = load_after(self._model.circuit, 0, 0, temperature_c)[0]
         probes[0].load.hysteresis = hysteresis - self._h.x[s.HYSTERESIS_ERROR]
         _sample(self._models, probes, soc, out)
         return out[:, s.N], out[:, : s.N]

@@ -21,12 +21,8 @@ from socd.screen.pairing import earliness, is_usable, note_typical
 def use_voltages(model: Model, pack: Pack, cells: Records[SeriesCell], dt_s: float) -> None:
     """Step the cells and the gate by the likeliest hypothesis; add what passes to the window."""
     screen, mixture, noise, settings = pack.screen, pack.mixture, model.noise, model.settings
-    best, scratch, gate, ahead = (
-        mixture.hypotheses[0],
-        mixture.scratch,
-        screen.gate,
-        pack.window.charge,
-    )
+    best, scratch, gate = mixture.hypotheses[0], mixture.scratch, screen.gate
+    ahead = pack.window.charge
     # They go with the nearer current, and are the less sure the further it is.
     early = earliness(screen, cells, dt_s)
     load, early = pack.load_before if early > 0.5 else pack.load, min(early, 1 - early)
@@ -49,10 +45,8 @@ def use_voltages(model: Model, pack: Pack, cells: Records[SeriesCell], dt_s: flo
             model, screen, cells, mixture, load, ahead, expected_v, quick_v, skew_v, pack.statuses
         )
     # A lone cell has no others to differ from, and the pack's voltage stands in for silent ones.
-    alone = screen.cell_count == 1
-    source = (
-        cells[0].channel if alone and not math.isnan(cells[0].channel.pending_v) else screen.channel
-    )
+    alone, first = screen.cell_count == 1, cells[0].channel
+    source = first if alone and not math.isnan(first.pending_v) else screen.channel
     silent = not screen.time_s - screen.cells_read_s <= settings.fresh_s
     direct = math.isnan(voltage_v) and (alone or silent)
     direct = direct and is_usable(model, screen, source, load.current_c, quick_v, best.slope_v)

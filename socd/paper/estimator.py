@@ -50,11 +50,9 @@ class PaperEstimator(Estimator):
         # It believes the profile as it is, and a true sensor.
         packs, x = BasePack.new(), np.eye(s.N)[s.INVERSE_CAPACITY]
         belief = packs[0].belief
-        belief.mean[SPAN], belief.std[OFFSET_C], belief.rest.row = (
-            1,
-            profile.noise.offset_c,
-            ROOM_ROW,
-        )
+        belief.mean[SPAN] = 1
+        belief.std[OFFSET_C] = profile.noise.offset_c
+        belief.rest.row = ROOM_ROW
         integrate_curve(self._model, x, belief)
         self._begin(packs)
         if initial_soc is not None:

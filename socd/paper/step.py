@@ -49,10 +49,8 @@ def _start(circuit: Floats, cell: PaperCell, current_c: float, voltage_v: float)
 @compiled
 def _waiting_v(model: Model, screen: Screen, cell: PaperCell) -> float:
     """The cell's voltage, or its share of the pack's once the cells are silent; or NaN."""
-    channel, silent = (
-        cell.channel,
-        not screen.time_s - screen.cells_read_s <= model.settings.fresh_s,
-    )
+    channel = cell.channel
+    silent = not screen.time_s - screen.cells_read_s <= model.settings.fresh_s
     if math.isnan(channel.pending_v) and silent:
         channel = screen.channel
     return channel.pending_v if screen.time_s - channel.pending_s <= model.max_gap_s else math.nan
@@ -107,10 +105,8 @@ def _describe_cells(
         out.soc_std = min(deviation(cell.root, SOC) if cell.started else math.inf, UNKNOWN_SOC_STD)
         out.voltage_v = fresh_v(model, pack, cell.channel)
         # It learns nothing: these are what it was told, as unsure as before any sample.
-        out.capacity_ah, out.capacity_std_ah = (
-            model.rated_ah,
-            model.rated_ah * model.noise.capacity_ratio,
-        )
+        out.capacity_ah = model.rated_ah
+        out.capacity_std_ah = model.rated_ah * model.noise.capacity_ratio
         out.resistance_ratio, out.resistance_ratio_std = 1.0, model.noise.resistance_ratio
     return any_started
 

@@ -62,9 +62,8 @@ def is_stuck(
         return False
     channel.still_s += dt_s
     # Only what is beyond doubt: half the quick response, and charge that is no offset.
-    channel.moved_v += (
-        slope_v * current_c * dt_s / 3600 * (abs(current_c) > settings.real_current_c)
-    )
+    if abs(current_c) > settings.real_current_c:
+        channel.moved_v += slope_v * current_c * dt_s / 3600
     unanswered_v = channel.moved_v + quick_v * (current_c - channel.still_c) / 2
     channel.stuck |= abs(unanswered_v) > settings.stuck_v + channel.step_v
     # A charger holds the voltage still while its current falls.

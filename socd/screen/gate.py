@@ -39,10 +39,8 @@ def predict_gate(
     model: Model, gate: Gate, scratch: Scratch, dt_s: float, charge: float, overpotential_v: float
 ) -> float:
     """Move on to a new load, and return the voltage expected under it; NaN if there is none."""
-    settings, change_v = (
-        model.settings,
-        gate.x[RESISTANCE] * (overpotential_v - gate.overpotential_v),
-    )
+    settings = model.settings
+    change_v = gate.x[RESISTANCE] * (overpotential_v - gate.overpotential_v)
     variance = (settings.steepest_v * charge) ** 2 + (settings.unmodelled_share * change_v) ** 2
     widen(gate.root, REST_V, math.sqrt(variance + settings.gate_walk_v**2 * dt_s), scratch)
     if gate.root[RESISTANCE, RESISTANCE] < 1:

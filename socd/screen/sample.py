@@ -104,11 +104,8 @@ def _count_cells(model: Model, screen: Screen, cells: Cells, time_s: float) -> N
         most = max(most, cells[k].channel.presence)
     for k in range(len(cells)):
         established = settings.lasting_readings if k < screen.cell_count else math.inf
-        top = (
-            k
-            if cells[k].channel.presence > min(settings.present_share * most, established)
-            else top
-        )
+        if cells[k].channel.presence > min(settings.present_share * most, established):
+            top = k
     screen.cell_count = top + 1 if most else screen.cell_count
     if not time_s - screen.cells_counted_s < 3600:
         screen.cells_counted_s = time_s
@@ -157,9 +154,8 @@ def _is_uncounted(model: Model, screen: Screen, cells: Cells, reading: Reading) 
             return False
     # Most BMSs send their cells a moment later, which is no fault.
     screen.uncounted_s = min(screen.uncounted_s, reading.time_s)
-    screen.rejected[why.UNKNOWN_SERIES] += (
-        reading.time_s - screen.uncounted_s > model.settings.repeat_s
-    )
+    if reading.time_s - screen.uncounted_s > model.settings.repeat_s:
+        screen.rejected[why.UNKNOWN_SERIES] += 1
     return True
 
 

@@ -114,6 +114,17 @@ def test_a_damaged_snapshot_is_refused_and_changes_nothing(change, message):
     assert_sound(trace.rows(10).finish(estimator))
 
 
+def test_a_family_whose_weight_has_all_but_vanished_spoils_no_later_gap():
+    trace, estimator = simulated(NMC, 600), PackEstimator(NMC)
+    trace.run(estimator)
+    saved = estimator.snapshot()
+    saved["hypotheses.weight"][saved["hypotheses.family"] != saved["hypotheses.family"][0]] = 1e-320
+    estimator.restore(saved, 1.0)
+    trace.run(estimator)
+    estimator.restore(estimator.snapshot(), HOUR_S)
+    assert_sound(trace.finish(estimator))
+
+
 def test_a_snapshot_of_another_pack_is_refused():
     with pytest.raises(InputError, match="4 cells, not 16"):
         PackEstimator(NMC, series=16).restore(PackEstimator(NMC, series=4).snapshot(), 0.0)
