@@ -23,7 +23,7 @@ from socd.screen.state import REJECT_REASONS, UNKNOWN_CELL, Reading
 from socd_drivers.errors import InputError
 from socd_drivers.sample import MAX_CELLS, Sample
 
-COMPILING = "compiling the estimator, once: that takes half a minute, or minutes on a Raspberry Pi"
+COMPILING = "compiling the estimator, once: that takes a while, and minutes on a Raspberry Pi"
 _RESULTS, _CELL_RESULTS = Result.DTYPE.names or (), CellResult.DTYPE.names or ()
 _NO_RESULT = (math.nan,) * len(_RESULTS)
 _FLAGS = ("charge_complete", "current_sign_suspect", "learning", "profile_misfit")
