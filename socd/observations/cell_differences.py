@@ -174,7 +174,9 @@ def compare_cells(
         note_trust(settings, channel, dt_s, sound)
         # A cell's SOC cannot jump alone, so a sudden difference is a fault until it has lasted.
         gradual = not record.sudden or record.disagreed * dt_s > settings.lone_jump_s
-        believable = gradual or channel.agreed_s < settings.fresh_s
+        # Under load, a difference may as well be one of resistance.
+        light = load_v < settings.light_load_v
+        believable = (gradual and light) or channel.agreed_s < settings.fresh_s
         steady = record.disagreed >= settings.steady_readings
         if steady and record.jitter_v < settings.noisy_v and believable and not blind:
             found = find_charge(model, load, x, level_v - loaded_v)
