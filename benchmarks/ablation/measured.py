@@ -17,6 +17,7 @@ import numpy as np
 
 from benchmarks.ablation.case import OUT_OF_BAND, Case, Figures, estimator
 from socd.jit.records import Floats
+from socd_drivers.logs.reader import longest_gap_s
 
 Log = dict[str, Floats]
 FIELD_SAMPLE = ("eve-shunt-60s", "eve-outages", "hg2", "leaf")
@@ -37,7 +38,7 @@ def _estimate(log: Log, cell: str, digits: int = 4, **options: Any) -> Log:
     if options.get("series", 1) == 1:
         options["series"] = len(cells) or 1
     pack = estimator(cell, **options)
-    pack.max_gap_s = max(900, 10 * np.median(np.diff(log["time_s"])))
+    pack.max_gap_s = longest_gap_s(np.median(np.diff(log["time_s"])))
     volts = np.column_stack(cells) if cells else np.empty((len(log["time_s"]), 0))
     readings = (log.get(name, np.nan) for name in ("temperature_c", "voltage_v"))
     return pack.run(log["time_s"], log["current_a"], volts, *readings)

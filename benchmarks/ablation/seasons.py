@@ -1,35 +1,48 @@
-"""The simulated seasons, with four cells and one voltage a minute. Their seeds are not scored."""
+"""The simulated seasons, with one voltage a minute. Their seeds are not scored."""
 
+from dataclasses import replace
 from functools import cache, partial
 
 from benchmarks.ablation.case import Case, Figures, estimator, soc_figures
-from benchmarks.ninety_days.service import SEASON_DAYS, Scenario
+from benchmarks.ninety_days.cache import service_days
+from benchmarks.ninety_days.cells import RATED_AH
+from benchmarks.ninety_days.score import follow
+from benchmarks.ninety_days.service import DAY_MINUTES, SEASON_DAYS, Scenario
 from benchmarks.noise.entries import simulated_life
 
 CELLS, SAMPLED_DAYS = 4, 18
 RUNS = {
-    "solar, lost lithium": (3, "lithium", "solar"),
-    "solar, lost material": (4, "material", "solar"),
-    "winter": (5, "material", "winter"),
-    "float": (6, "material", "float"),
-    "storage": (7, "material", "storage"),
+    "solar, lost lithium": Scenario(SEASON_DAYS, CELLS, 3, "lithium"),
+    "solar, lost material": Scenario(SEASON_DAYS, CELLS, 4, "material"),
+    "winter": Scenario(SEASON_DAYS, CELLS, 5, "material", "winter"),
+    "float": Scenario(SEASON_DAYS, CELLS, 6, "material", "float"),
+    "storage": Scenario(SEASON_DAYS, CELLS, 7, "material", "storage"),
 }
 SAMPLE = ("solar, lost lithium", "float")
+# Some rules on the cells' differences act only among many cells, on readings close together.
+LARGE_PACK = Scenario(6, 16, 8, "material", "float", idle_days=(2, 5))
 
 _life = cache(simulated_life)
 
 
-def _score(name: str, days: int) -> Figures:
-    trial = _life(Scenario(days, CELLS, *RUNS[name]))
-    log, pack = trial.case, estimator("lfp", series=CELLS, capacity_ah=trial.case.capacity_ah)
+def _score(scenario: Scenario) -> Figures:
+    trial = _life(scenario)
+    log, pack = trial.case, estimator("lfp", series=CELLS, capacity_ah=RATED_AH)
     found = pack.run(log.time_s, log.current_a, log.cell_voltages_v, log.temperature_c)
     scored = log.time_s > trial.fault.settle_s
     return soc_figures(found["soc"][scored], found["soc_std"][scored], log.true_soc[scored])
 
 
+def _score_large_pack() -> Figures:
+    pack = estimator("lfp", series=LARGE_PACK.cells, capacity_ah=RATED_AH)
+    trace = follow(pack, service_days(LARGE_PACK))
+    after = slice(LARGE_PACK.idle_days[1] * DAY_MINUTES, None)
+    return soc_figures(trace.soc[after], trace.soc_std[after], trace.true_soc[after])
+
+
 def season_cases() -> list[Case]:
-    whole = [Case("seasons", name, partial(_score, name, SEASON_DAYS), False) for name in RUNS]
-    first = [
-        Case("seasons", f"{n}, at first", partial(_score, n, SAMPLED_DAYS), True) for n in SAMPLE
-    ]
-    return whole + first
+    cases = [Case("seasons", name, partial(_score, run), False) for name, run in RUNS.items()]
+    for name in SAMPLE:
+        first = replace(RUNS[name], days=SAMPLED_DAYS)
+        cases.append(Case("seasons", f"{name}, at first", partial(_score, first), True))
+    return [*cases, Case("seasons", "16 cells after a float", _score_large_pack, False)]

@@ -1,9 +1,11 @@
 """Simulated data on disk, made again whenever the code that makes it changes."""
 
 import hashlib
+import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
+from dataclasses import astuple
 from functools import partial
 from pathlib import Path
 from types import ModuleType
@@ -20,7 +22,7 @@ def lab_logs(cache: Path = CACHE) -> list[Path]:
 
 
 def service_days(scenario: service.Scenario, cache: Path = CACHE) -> Iterator[service.Day]:
-    name = "{season}-{days}days-{cells}cells-seed{seed}-{fade_mode}".format(**vars(scenario))
+    name = "-".join(re.findall(r"[\w.]+", str(astuple(scenario))))
     code = [*CELL_CODE, sensors, seasons, service]
     return service.read_days(_cached(cache, name, code, partial(service.write_days, scenario)))
 

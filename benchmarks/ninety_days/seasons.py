@@ -20,15 +20,14 @@ SENSORS = Sensors(
     voltage_step_v=0.001,
 )
 WINTER_SUN, CUT_OFF_SOC = 0.45, 0.10
-# Float and storage last from the first of these days to the second.
-IDLE_DAYS = (14, 56)
 # The charger holds this mean voltage a cell, and backs off before any cell trips the BMS.
 FLOAT_V, HIGHEST_V, CHARGER_C, CHARGER_C_PER_V = 3.40, 3.6, 0.2, 1.0
 STORED_SOC, HIDDEN_DRAIN_C = 0.7, 0.0005
 
 
 class Moment(NamedTuple):
-    day: float
+    # The days for which it has been left floating or stored, or None while it is in use.
+    idle_days: float | None
     soc: float
     voltages_v: Array
 
@@ -51,7 +50,7 @@ def _winter(load: SolarLoad) -> Use:
 def _float(load: SolarLoad) -> Use:
     def use(now: Moment) -> Array:
         rates = load.next_minute(now.soc)
-        if not IDLE_DAYS[0] <= now.day < IDLE_DAYS[1]:
+        if now.idle_days is None:
             return rates
         room_v = min(FLOAT_V - now.voltages_v.mean(), HIGHEST_V - now.voltages_v.max())
         return np.full(MINUTE_S, np.clip(CHARGER_C_PER_V * room_v, 0.0, CHARGER_C))
@@ -62,9 +61,9 @@ def _float(load: SolarLoad) -> Use:
 def _storage(load: SolarLoad) -> Use:
     def use(now: Moment) -> Array:
         rates = load.next_minute(now.soc)
-        if not IDLE_DAYS[0] <= now.day < IDLE_DAYS[1]:
+        if now.idle_days is None:
             return rates
-        topping_up = now.day < IDLE_DAYS[0] + 0.25 and now.soc < STORED_SOC
+        topping_up = now.idle_days < 0.25 and now.soc < STORED_SOC
         return np.full(MINUTE_S, CHARGER_C if topping_up else -HIDDEN_DRAIN_C)
 
     return use

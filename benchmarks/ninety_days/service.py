@@ -29,6 +29,11 @@ class Scenario:
     seed: int
     fade_mode: str
     season: str = "solar"
+    # Float and storage last from the first of these days to the second.
+    idle_days: tuple[int, int] = (14, 56)
+    # The share of their rating that the cells hold at first, and how far one's SOC is behind.
+    health: float = 1.0
+    low_cell: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -71,12 +76,20 @@ class Ageing:
             self._state[name] += change
 
 
-def _uneven_cells(count: int, rng: np.random.Generator) -> Cells:
+def _uneven_cells(scenario: Scenario, rng: np.random.Generator) -> Cells:
+    count, lost = scenario.cells, 1 - scenario.health
     cells = Cells(count, temperature_c=20.0)
     spreads = {"area_m2": 0.015, "lithium_ah_m2": 0.007, "contact_ohm_m2": 0.2, "activity": 0.1}
     for name, spread in spreads.items():
         cells.state[name] *= rng.lognormal(0.0, spread, count)
-    cells.set_soc(rng.uniform(0.35, 0.65) + rng.normal(0.0, 0.015, count))
+    cells.state["contact_ohm_m2"] *= 1 + CONTACT_GROWTH * lost
+    if scenario.fade_mode == "material":
+        cells.state["area_m2"] *= scenario.health
+    else:
+        cells.state["lithium_ah_m2"] -= lost * cells.capacity_ah() / cells.state["area_m2"]
+    soc = rng.uniform(0.35, 0.65) + rng.normal(0.0, 0.015, count)
+    soc[-1] -= scenario.low_cell
+    cells.set_soc(soc)
     return cells
 
 
@@ -93,14 +106,14 @@ def _shed_c(season: Season, minute: Array, weather_c: Array) -> Array:
 
 def write_days(scenario: Scenario, folder: Path) -> None:
     pack_rng, load_rng, shed_rng, sensor_rng = np.random.default_rng(scenario.seed).spawn(4)
-    cells = _uneven_cells(scenario.cells, pack_rng)
+    cells = _uneven_cells(scenario, pack_rng)
     season = SEASONS[scenario.season]
     ageing = Ageing(cells, scenario.fade_mode, season.fade, pack_rng)
     channel_error_v = pack_rng.normal(0.0, CHANNEL_ERROR_V, scenario.cells)
     place_c = pack_rng.uniform(-1.5, 1.5, scenario.cells)
     weather_c = shed_rng.normal(0.0, 2.0, scenario.days + 1)
     use, sensors = season.use(SolarLoad(load_rng)), season.sensors
-    last_v = np.full(scenario.cells, 3.3)
+    last_v, (idle_from, idle_to) = np.full(scenario.cells, 3.3), scenario.idle_days
 
     for day in trange(scenario.days, desc="Simulating", unit="day", disable=None):
         shed_c = _shed_c(season, day * DAY_MINUTES + np.arange(float(DAY_MINUTES)), weather_c)
@@ -110,7 +123,9 @@ def write_days(scenario: Scenario, folder: Path) -> None:
         truth = np.empty((DAY_MINUTES, 2))
         soc, _ = cells.pack()
         for minute in range(DAY_MINUTES):
-            current_a[minute] = RATED_AH * use(Moment(day + minute / DAY_MINUTES, soc, last_v))
+            now = day + minute / DAY_MINUTES
+            idle_days = now - idle_from if idle_from <= now < idle_to else None
+            current_a[minute] = RATED_AH * use(Moment(idle_days, soc, last_v))
             voltages_v[minute] = cells.run(current_a[minute], shed_c[minute] + place_c)
             last_v = voltages_v[minute, -1]
             ageing.pass_minute()

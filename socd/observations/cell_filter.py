@@ -71,7 +71,9 @@ def predict_cell(
 @compiled
 def age_cell(settings: Settings, cell: SeriesCell, mixture: Mixture) -> None:
     """Let the lasting differences drift. Balancers and self-discharge move the SOC."""
-    root, scratch, time = cell.root, mixture.scratch, math.sqrt(mixture.unaged_s / 86_400)
+    # A longer gap is more likely a wrong clock.
+    days = min(mixture.unaged_s / 86_400, 365.0)
+    root, scratch, time = cell.root, mixture.scratch, math.sqrt(days)
     for index in range(SOC):
         widen(root, index, settings.cell_drift * first_stds(settings)[index] * time, scratch)
     widen(root, SOC, settings.cell_soc_walk * time, scratch)

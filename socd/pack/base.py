@@ -1,6 +1,7 @@
 """What both estimators share: their arguments, samples in, and estimates out."""
 
 import math
+import struct
 from abc import ABC, abstractmethod
 from collections import Counter
 from typing import Any, ClassVar, cast
@@ -25,7 +26,7 @@ from socd_drivers.sample import MAX_CELLS, Sample
 
 COMPILING = "compiling the estimator, once: that takes a while, and minutes on a Raspberry Pi"
 _RESULTS, _CELL_RESULTS = Result.DTYPE.names or (), CellResult.DTYPE.names or ()
-_NO_RESULT = (math.nan,) * len(_RESULTS)
+_NO_RESULT = struct.pack("d", math.nan) * len(_RESULTS)
 _FLAGS = ("charge_complete", "current_sign_suspect", "learning", "profile_misfit")
 _OPTIONAL = ("time_to_empty_s", "time_to_full_s", "voltage_v")
 
@@ -73,7 +74,10 @@ class Estimator(ABC):
         self._model.rated_ah = capacity_ah or profile.capacity_ah
         self._model.series_given = series is not None
         self._fresh_s = float(self._model.settings.fresh_s)
+        # NumPy is slow after a sleep, so a single sample is written and read as plain memory.
         self._reading, self._result = Reading.new(), Result.new()
+        self._reading_bytes = self._reading.view(np.uint8).data
+        self._result_bytes = self._result.view(np.uint8).data
 
     @property
     def cell_count(self) -> int:
@@ -113,10 +117,11 @@ class Estimator(ABC):
         voltages = np.array(sample.cell_voltages_v, dtype=float, ndmin=2)
         values = (sample.current_a, sample.temperature_c, sample.pack_voltage_v, sample.bms_soc)
         extremes = (sample.lowest_cell_v, sample.highest_cell_v)
-        self._reading[0] = (sample.time_s, *map(_reading, (*values, *extremes)))
-        self._result[0] = _NO_RESULT
+        readings = map(_reading, (*values, *extremes))
+        struct.pack_into("7d", self._reading_bytes, 0, sample.time_s, *readings)
+        self._result_bytes[:] = _NO_RESULT
         cells = self._advance(self._reading, voltages, int(sample.first_cell), self._result)
-        figures: dict[str, Any] = dict(zip(_RESULTS, self._result.item(), strict=True))
+        figures: dict[str, Any] = dict(zip(_RESULTS, self._result_bytes.cast("d"), strict=True))
         screen, time_s = self._screen, sample.time_s
         if sample.current_a is None or math.isnan(figures["soc"]) or screen.doubted:
             return None

@@ -15,6 +15,7 @@ from socd.pack.state import Pack
 from socd.screen.channel import consume, note_trust
 from socd.screen.gate import RESISTANCE, pass_gate, predict_gate
 from socd.screen.pairing import earliness, is_usable, note_typical
+from socd.screen.sample import cells_are_silent
 
 
 @compiled
@@ -47,8 +48,7 @@ def use_voltages(model: Model, pack: Pack, cells: Records[SeriesCell], dt_s: flo
     # A lone cell has no others to differ from, and the pack's voltage stands in for silent ones.
     alone, first = screen.cell_count == 1, cells[0].channel
     source = first if alone and not math.isnan(first.pending_v) else screen.channel
-    silent = not screen.time_s - screen.cells_read_s <= settings.fresh_s
-    direct = math.isnan(voltage_v) and (alone or silent)
+    direct = math.isnan(voltage_v) and (alone or cells_are_silent(model, screen, screen.time_s))
     direct = direct and is_usable(model, screen, source, load.current_c, quick_v, best.slope_v)
     if direct:
         voltage_v = highest_v = source.pending_v

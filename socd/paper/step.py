@@ -18,7 +18,7 @@ from socd.pack.state import BasePack
 from socd.paper.filter import START_VARIANCE, N, PaperCell, Work, predict, update
 from socd.paper.two_rc import SOC, choose_circuit, terminal_v
 from socd.screen.channel import consume
-from socd.screen.sample import accept_current, accept_time, take_readings
+from socd.screen.sample import accept_current, accept_time, cells_are_silent, take_readings
 from socd.screen.state import SINGULAR_UPDATE, Reading, Screen
 
 # The printed update can run away. A filter that is this far from any SOC starts again.
@@ -50,8 +50,7 @@ def _start(circuit: Floats, cell: PaperCell, current_c: float, voltage_v: float)
 def _waiting_v(model: Model, screen: Screen, cell: PaperCell) -> float:
     """The cell's voltage, or its share of the pack's once the cells are silent; or NaN."""
     channel = cell.channel
-    silent = not screen.time_s - screen.cells_read_s <= model.settings.fresh_s
-    if math.isnan(channel.pending_v) and silent:
+    if math.isnan(channel.pending_v) and cells_are_silent(model, screen, screen.time_s):
         channel = screen.channel
     return channel.pending_v if screen.time_s - channel.pending_s <= model.max_gap_s else math.nan
 

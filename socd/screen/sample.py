@@ -160,6 +160,12 @@ def _is_uncounted(model: Model, screen: Screen, cells: Cells, reading: Reading) 
 
 
 @compiled
+def cells_are_silent(model: Model, screen: Screen, time_s: float) -> bool:
+    """Whether the pack's voltage has to stand in for theirs."""
+    return not time_s - screen.cells_read_s <= model.settings.fresh_s
+
+
+@compiled
 def _take_pack_voltage(model: Model, screen: Screen, cells: Cells, reading: Reading) -> None:
     """Let the mean cell's voltage wait, and the extremes stand for the first and the last cell."""
     time_s, count, rules = reading.time_s, screen.cell_count, model.chemistry
@@ -169,7 +175,7 @@ def _take_pack_voltage(model: Model, screen: Screen, cells: Cells, reading: Read
     if math.isnan(screen.cells_read_s) and cells[0].channel.own:
         screen.cells_read_s = time_s
     # While the cells report, it is of use only to bear out a large current.
-    needed = not time_s - screen.cells_read_s <= model.settings.fresh_s
+    needed = cells_are_silent(model, screen, time_s)
     if not is_possible_v(rules, mean_v):
         screen.rejected[why.BAD_VOLTAGE] += needed
         return

@@ -32,13 +32,13 @@ def propose_series(found: Found, chemistry: Chemistry | None) -> Proposal[int]:
         return Proposal(reported, "as many as the BMS reports")
     if cell_v:
         return Proposal(round(pack_v / cell_v) or None, f"{pack_v:.1f} V at {cell_v:.2f} V a cell")
-    if chemistry and not chemistry.knee:
-        low_v, high_v = chemistry.loaded_v or (chemistry.lowest_v, chemistry.highest_v)
-        fitting = [n for n in range(1, 20) if low_v <= pack_v / n <= high_v]
-        fitting = fitting if len(fitting) == 1 else []
-    else:
-        low_v, high_v = _LFP_PLATEAU_V
+    low_v, high_v = _LFP_PLATEAU_V
+    own_v = (chemistry.loaded_v or (chemistry.lowest_v, chemistry.highest_v)) if chemistry else ()
+    if all(low_v <= volts <= high_v for volts in own_v):
         fitting = [n for n in _USUAL_LFP_SERIES if low_v <= pack_v / n <= high_v]
+    else:
+        fitting = [n for n in range(1, 20) if min(own_v) <= pack_v / n <= max(own_v)]
+        fitting = fitting if len(fitting) == 1 else []
     if fitting:
         return Proposal(fitting[0], f"a guess from the pack's {pack_v:.1f} V alone")
     return Proposal(None, f"only the pack's {pack_v:.1f} V is sent")

@@ -56,10 +56,10 @@ def test_a_short_run_is_the_start_of_a_long_one_and_its_sensor_drifts(tmp_path):
     assert (second.current_a == 0).mean() > 0.05
 
 
-def test_cells_that_floated_on_the_knee_are_not_blamed_on_their_channels(tmp_path, monkeypatch):
-    monkeypatch.setattr("benchmarks.ninety_days.seasons.IDLE_DAYS", (2, 5))
+def test_cells_that_floated_on_the_knee_are_not_blamed_on_their_channels(tmp_path):
     estimator = PackEstimator(load_profile("lfp"), series=16, capacity_ah=100)
-    trace = follow(estimator, service_days(Scenario(6, 16, 8, "material", "float"), tmp_path))
+    scenario = Scenario(6, 16, 8, "material", "float", idle_days=(2, 5))
+    trace = follow(estimator, service_days(scenario, tmp_path))
     after = slice(5 * DAY_MINUTES, None)
     assert trace.soc[after] == pytest.approx(trace.true_soc[after], abs=0.03)
     assert trace.capacity_ah[after] == pytest.approx(trace.true_capacity_ah[after], rel=0.1)

@@ -33,6 +33,11 @@ _CONVENTIONS = {
 Paths = str | Path | Sequence[str | Path]
 
 
+def longest_gap_s(step_s: float) -> float:
+    """The longest time over which charge is counted, in a log of this usual step."""
+    return max(MIN_GAP_S, 10 * step_s)
+
+
 class LogReader:
     """A log whose first rows have been read, so that most mistakes show on opening it.
 
@@ -62,7 +67,7 @@ class LogReader:
         # The first rows that were kept, which show what the log holds.
         self.first = head[-1].log
         # Over a longer step, the current is unknown.
-        self.max_gap_s = max(MIN_GAP_S, 10 * self.report.step_s)
+        self.max_gap_s = longest_gap_s(self.report.step_s)
         self._opened: Iterator[Block] | None = chain(head, blocks)
 
     def count_series(self, series: int | None) -> int:

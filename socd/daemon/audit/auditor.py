@@ -14,7 +14,7 @@ from socd_drivers.sample import Sample
 from socd_drivers.source import Source
 
 PATIENCE_S = 20.0
-_REVIEW_S = 1.0
+_REVIEW_S = 2.0
 
 
 def patience_s(pack: PackConfig, sources: Sequence[Source]) -> float:

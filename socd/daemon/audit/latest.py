@@ -10,7 +10,7 @@ from socd.screen.limits import is_possible_v
 from socd_drivers.sample import MAX_CELLS, Sample
 
 _STEADY_READINGS = 5
-_MOST_UNREAD = 10
+_MOST_UNREAD = 25
 _SCALARS = ("current_a", "pack_voltage_v", "bms_capacity_ah", "lowest_cell_v", "highest_cell_v")
 
 

@@ -63,17 +63,14 @@ def combine(packs: Sequence[Estimate]) -> Estimate:
         known = [value for pack in packs if (value := getattr(pack, key)) is not None]
         values[key] = fmean(known) if known else None
     rate_c = (values["current_a"] - values["current_offset_a"]) / sum(weights)
+    idle_c = SETTINGS["idle_c"].value
     no_cells = {f.name: getattr(packs[0].cells, f.name)[:0] for f in fields(CellEstimates)}
     return replace(
         packs[0],
         **values,
         soc_spread=max(pack.soc_spread for pack in packs),
-        time_to_empty_s=3600 * values["soc"] / -rate_c
-        if rate_c < -SETTINGS["idle_c"].value
-        else None,
-        time_to_full_s=3600 * (1 - values["soc"]) / rate_c
-        if rate_c > SETTINGS["idle_c"].value
-        else None,
+        time_to_empty_s=3600 * values["soc"] / -rate_c if rate_c < -idle_c else None,
+        time_to_full_s=3600 * (1 - values["soc"]) / rate_c if rate_c > idle_c else None,
         charge_complete=all(pack.charge_complete for pack in packs),
         current_sign_suspect=any(pack.current_sign_suspect for pack in packs),
         learning=any(pack.learning for pack in packs),
