@@ -28,8 +28,12 @@ class Case(NamedTuple):
     sampled: bool
 
 
+def altered(cell: str) -> CellProfile:
+    return alteration.get(lambda same: same)(_shipped(cell))
+
+
 def estimator(cell: str, **options: Any) -> PackEstimator:
-    return PackEstimator(alteration.get(lambda same: same)(_shipped(cell)), **options)
+    return PackEstimator(altered(cell), **options)
 
 
 def soc_figures(soc: Floats, soc_std: Floats, truth: Floats) -> Figures:

@@ -17,7 +17,7 @@ import numpy as np
 
 from benchmarks.ablation.case import OUT_OF_BAND, Case, Figures, estimator
 from socd.jit.records import Floats
-from socd_drivers.logs.reader import longest_gap_s
+from socd_drivers.logs.gaps import longest_gap_s
 
 Log = dict[str, Floats]
 FIELD_SAMPLE = ("eve-shunt-60s", "eve-outages", "hg2", "leaf")
@@ -97,31 +97,37 @@ def scorecard_cases(data: Path) -> Iterator[Case]:
                 )
 
 
-def worn_cases(data: Path) -> Iterator[Case]:
+def worn_rig(data: Path) -> tuple[Any, SimpleNamespace]:
+    """The script, and what its checks take: its logs, and an estimator."""
+    sys.path.append(str(data.resolve().parent))
     worn = import_module("worn")
     # Its threads would not see the variant's settings.
     worn.ThreadPoolExecutor = lambda _: nullcontext(SimpleNamespace(map=map))
-    whole_log = cache(worn.Rig([], [data / "worn", data / "lives"]).log)
 
     def estimate(log: Log, cell: str, rated_ah: float) -> np.recarray:
         found = _estimate(log, cell, capacity_ah=rated_ah)
         return np.rec.fromarrays(list(found.values()), names=list(found))
 
-    @cache
-    def some_cells(name: str) -> Log:
-        log = whole_log(name)
-        by_wear = np.unique(log["true_ah"])[::POPULATION_STRIDE]
-        return worn.part(log, np.isin(log["true_ah"], by_wear))
+    log = cache(worn.Rig([], [data / "worn", data / "lives"]).log)
+    return worn, SimpleNamespace(log=log, estimate=estimate)
 
-    def score(check: Any, log: Any) -> Figures:
-        return {
-            what: value for what, value, _ in check(SimpleNamespace(log=log, estimate=estimate))
-        }
 
-    checks = {
-        name: (check, whole_log) for name, check in worn.CHECKS.items() if "usable" not in name
-    }
-    checks["some of the population"] = worn.population, some_cells
+def some_cells(worn: Any, rig: SimpleNamespace, chosen: slice) -> SimpleNamespace:
+    """The rig with only these of the population, which is ordered by capacity."""
+    log = rig.log("a123")
+    some = worn.part(log, np.isin(log["true_ah"], np.unique(log["true_ah"])[chosen]))
+    return SimpleNamespace(log=lambda _: some, estimate=rig.estimate)
+
+
+def worn_cases(data: Path) -> Iterator[Case]:
+    worn, whole = worn_rig(data)
+
+    def score(check: Any, rig: SimpleNamespace) -> Figures:
+        return {what: value for what, value, _ in check(rig)}
+
+    checks = {name: (check, whole) for name, check in worn.CHECKS.items() if "usable" not in name}
+    some = some_cells(worn, whole, slice(None, None, POPULATION_STRIDE))
+    checks["some of the population"] = worn.population, some
     for name, parts in checks.items():
         yield Case("worn", name, partial(score, *parts), name in WORN_SAMPLE)
 

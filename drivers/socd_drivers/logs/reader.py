@@ -10,6 +10,7 @@ import numpy as np
 
 from socd_drivers.errors import InputError
 from socd_drivers.logs.formats.detect import open_tables
+from socd_drivers.logs.gaps import longest_gap_s
 from socd_drivers.logs.limits import OUT_OF_MEMORY
 from socd_drivers.logs.log import Log
 from socd_drivers.logs.merging.sheets import Opener, Sheets
@@ -22,7 +23,6 @@ from socd_drivers.logs.survey.first_rows import typical
 from socd_drivers.logs.survey.voltage_columns import cells_in_pack
 
 # Cyclers leave minutes between rows under a steady load, but not this long.
-MIN_GAP_S = 900.0
 _CONVENTIONS = {
     None: None,
     "charge-positive": AS_WRITTEN,
@@ -31,11 +31,6 @@ _CONVENTIONS = {
 }
 # One file, or several of one battery.
 Paths = str | Path | Sequence[str | Path]
-
-
-def longest_gap_s(step_s: float) -> float:
-    """The longest time over which charge is counted, in a log of this usual step."""
-    return max(MIN_GAP_S, 10 * step_s)
 
 
 class LogReader:

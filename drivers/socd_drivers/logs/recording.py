@@ -13,7 +13,7 @@ from socd_drivers.sample import MAX_CELLS
 
 SIGNATURE = re.compile(rb'\{"socd_recording":\s*(\d{1,9})')
 # Versions differ in the arrays of their snapshot.
-VERSION = 3
+VERSION = 4
 
 
 class Row(msgspec.Struct, array_like=True):

@@ -5,6 +5,7 @@ import numpy as np
 from socd_drivers.errors import InputError
 from socd_drivers.logs import order
 from socd_drivers.logs.formats.splitter import TOO_FEW, TOO_MANY
+from socd_drivers.logs.gaps import gaps_in
 from socd_drivers.logs.log import Log
 from socd_drivers.logs.options import LogOptions
 from socd_drivers.logs.report import Report
@@ -86,7 +87,8 @@ class ChargeCheck:
         hours = np.minimum(hours, 10 * np.median(hours))
         size_a = np.minimum(size_a, np.abs(log.current_a[:-1]))
         self._peak_a = max(self._peak_a, size_a.max())
-        ways = np.append(self._way, np.sign(log.current_a[1:]) * (size_a > self._peak_a / 10))
+        flowing = (size_a > self._peak_a / 10) & ~gaps_in(log.time_s)
+        ways = np.append(self._way, np.sign(log.current_a[1:]) * flowing)
         starts = np.flatnonzero(np.diff(ways, prepend=np.nan))
         loaded = np.abs(ways[starts])
         charges_ah = np.add.reduceat(np.append(self._charge_ah, size_a * hours), starts) * loaded

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from socd_drivers.logs.gaps import gaps_in
 from socd_drivers.logs.log import Floats, Log
 
 AS_WRITTEN = "charging is positive"
@@ -129,6 +130,8 @@ class VoltageResponse:
         if len(log) < 2:
             return
         step_a, step_v = np.diff(log.current_a), np.nan_to_num(np.diff(_voltage(log)))
+        # Anything may have happened in a gap.
+        step_v *= ~gaps_in(log.time_s)
         peak_a = np.abs(log.current_a).max()
         steps = (np.abs(step_a) > max(0.1 * peak_a, 1e-6)) & (np.abs(step_v) > 0)
         # Each step counts by its current alone, so that spikes of voltage cannot decide.
@@ -150,12 +153,13 @@ class VoltageResponse:
 
     def doubt(self) -> str | None:
         """What the voltage says against the sign, if anything."""
-        if self._steps:
+        # A voltage that mostly rises with the charge outweighs a few steps, such as a charger's.
+        if self._steps and self._drift_v < 0.05 * self._steps:
             against = self._against / (self._against + self._with)
             if against > 0.75:
                 return "the voltage falls when the current rises"
             # Noise splits the votes too, but only over many small steps.
-            if against > 0.25 and self.one_sided and self._drift_v < 0.05 * self._steps:
+            if against > 0.25 and self.one_sided:
                 return (
                     "the current flows only one way, yet the voltage moves both ways at its steps"
                 )

@@ -177,3 +177,13 @@ def test_one_column_cannot_have_two_roles(tmp_path):
 def test_a_missing_header_is_named(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+def test_hard_charges_with_gaps_between_them_raise_no_doubt(tmp_path):
+    """Each ends with the current falling as the voltage rises, and begins far below the last."""
+    rows = ["time_s,current_a,voltage_v"]
+    for charge in range(60):
+        for k in range(101):
+            rows.append(f"{14_400 * charge + 30 * k},{80 if k == 100 else 100},{3 + 0.006 * k:.3f}")
+    log, report = read(tmp_path, "\n".join(rows))
+    assert len(log) == 6060 and not report.warnings
