@@ -253,6 +253,49 @@ def a_lab_profile_on_a_cell_that_lost_a_tenth() -> Run:
     return LFP.name, {}, scripted(LFP, cycles(8, 0.72)[::10], 0.99, 0.9, 1.3, dt_s=10.0)
 
 
+@bad
+def a_false_voltage_for_minutes() -> Run:
+    trace = scripted(LFP, np.zeros(1200), [0.5], dt_s=10.0)
+    trace.volts[720:740] = 3.5
+    return "lfp", _rated(**_told(0.5)), trace
+
+
+@bad
+def a_very_bad_joint() -> Run:
+    trace = scripted(NMC, np.repeat([0.0, -0.3], [10, 600]), [0.6] * 4, 1.0, [8, 1, 1, 1], 2.0)
+    return NMC.name, {}, trace
+
+
+@bad
+def a_cell_far_behind_on_the_plateau() -> Run:
+    trace = scripted(LFP, np.full(3400, -0.07), [0.75, *[0.999] * 3], dt_s=10.0)
+    return "lfp", _rated(), trace._replace(soc=trace.soc / 0.75)
+
+
+@bad
+def one_slow_discharge_of_a_worn_cell() -> Run:
+    trace = scripted(LFP, np.repeat([0.0, -0.03], [30, 1380]), [0.9995], 0.7, dt_s=60.0)
+    return "lfp", _rated(), trace
+
+
+@bad
+def a_worn_cell_that_is_never_emptied() -> Run:
+    return "lfp", _rated(), scripted(LFP, cycles(5, 0.5)[::10], 0.995, 0.6, 1.6, 10.0)
+
+
+@bad
+def a_fifth_lost_at_once_after_ten_cycles() -> Run:
+    before, after = (
+        scripted(LFP, cycles(count, 0.97 * size)[::10], 0.999, size, dt_s=10.0)
+        for count, size in ((10, 1.0), (4, 0.8))
+    )
+    return (
+        "lfp",
+        _rated(),
+        _joined(before, after._replace(time_s=after.time_s + before.time_s[-1] + 10)),
+    )
+
+
 def _score(make: Callable[[], Run]) -> Figures:
     cell, options, readings = make()
     options = dict(options)

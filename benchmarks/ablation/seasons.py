@@ -14,6 +14,8 @@ CELLS, SAMPLED_DAYS = 4, 18
 RUNS = {
     "solar, lost lithium": Scenario(SEASON_DAYS, CELLS, 3, "lithium"),
     "solar, lost material": Scenario(SEASON_DAYS, CELLS, 4, "material"),
+    "solar, worn": Scenario(SEASON_DAYS, CELLS, 9, "material", health=0.7),
+    "solar, unbalanced": Scenario(SEASON_DAYS, CELLS, 10, "material", low_cell=0.2),
     "winter": Scenario(SEASON_DAYS, CELLS, 5, "material", "winter"),
     "float": Scenario(SEASON_DAYS, CELLS, 6, "material", "float"),
     "storage": Scenario(SEASON_DAYS, CELLS, 7, "material", "storage"),

@@ -3,6 +3,7 @@
 import math
 
 from socd.cell import state as s
+from socd.cell.coverage import unseen_loss
 from socd.cell.load import Load
 from socd.cell.model import Model
 from socd.cell.state import Hypothesis, Mixture, charge_to, soc_jacobian, soc_of
@@ -18,7 +19,7 @@ from socd.model.tables import ROOM_ROW
 SOC, INVERSE_CAPACITY, OFFSET_C, HIDDEN_DRAIN_C, RESISTANCE, EMPTY, SPAN, FIGURES = range(8)
 ENERGY_STEPS = 40
 # Guards against dividing by nothing, and against work on what cannot matter.
-LEAST_SPAN, LEAST_SLOPE_V, NEGLIGIBLE = 0.05, 0.1, 1e-5
+LEAST_SLOPE_V, NEGLIGIBLE = 0.1, 1e-5
 
 
 class Belief(Record):
@@ -67,7 +68,7 @@ def _describe(model: Model, mixture: Mixture, h: Hypothesis, full_v: float, out:
     x, scratch, figure, variance = h.x, mixture.scratch, out.figure, out.variance
     empty = find_end(model, out.rest, h, model.empty_v, 0, out.by_empty)
     full = find_end(model, out.rest, h, full_v, 1, out.by_full)
-    whole = max(full - empty, LEAST_SPAN / x[s.INVERSE_CAPACITY])
+    whole = max(full - empty, s.LEAST_SPAN / x[s.INVERSE_CAPACITY])
     soc = -empty / whole
     for i in range(s.N):
         scratch.jacobian[i] = ((1 - soc) * out.by_empty[i] + soc * out.by_full[i]) / whole
@@ -91,10 +92,11 @@ def _group(h: Hypothesis) -> int:
 
 
 @compiled
-def believe(model: Model, mixture: Mixture, out: Belief) -> None:
+def believe(model: Model, mixture: Mixture, told: bool, out: Belief) -> None:
     """A rare case would bias the mean for every usual pack, so the figures lean to the likeliest.
 
-    Their deviations are RMS errors under the true weights.
+    Their deviations are RMS errors under the true weights. An SOC that was `told` is between the
+    cell's own ends, wherever those are.
     """
     hs, out.rest.row = mixture.hypotheses, ROOM_ROW
     full_v = mixture.charged_to_v if math.isnan(model.full_v) else model.full_v
@@ -122,6 +124,13 @@ def believe(model: Model, mixture: Mixture, out: Belief) -> None:
         mean = out.mean[i] = out.mean[i] / leaning
         error = (out.second_moment[i] - 2 * mean * out.first_moment[i]) / total + mean**2
         out.std[i] = math.sqrt(max(error, 1e-12))
+    loss, soc = unseen_loss(model, mixture), out.mean[SOC]
+    out.std[INVERSE_CAPACITY] = math.hypot(
+        out.std[INVERSE_CAPACITY], loss * out.mean[INVERSE_CAPACITY]
+    )
+    out.std[SOC] = math.hypot(
+        out.std[SOC], loss * (not told) * (soc if model.has_knee else 1 - soc)
+    )
     integrate_curve(model, hs[0].x, out)
 
 

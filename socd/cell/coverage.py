@@ -11,7 +11,7 @@ from socd.cell import state as s
 from socd.cell.hypotheses import merge
 from socd.cell.load import SLOW
 from socd.cell.model import Model
-from socd.cell.state import Mixture
+from socd.cell.state import Mixture, soc_of
 from socd.cell.window import Window
 from socd.engine.factor import clear, covariance, widen, widen_along
 from socd.jit import compiled
@@ -26,6 +26,33 @@ def novelty(model: Model, mixture: Mixture, window: Window) -> float:
     early = settings.start_s / (settings.start_s + mixture.age_s)
     share = min(moving + early + settings.resting_evidence, 1.0)
     return share / (1 + (mixture.coverage.repeated / settings.repeat_charge) ** 2)
+
+
+@compiled
+def is_labelled(model: Model, mixture: Mixture) -> bool:
+    """Whether the capacity began as a label's, and not as a lab's or one that was learned."""
+    return bool(mixture.hypotheses[0].generic and model.basis_ah == model.rated_ah)
+
+
+@compiled
+def range_seen(mixture: Mixture) -> float:
+    """The share of the cell's capacity that lies between the least and the most counted."""
+    x, seen = mixture.hypotheses[0].x, mixture.coverage
+    return float((seen.highest - seen.lowest) * x[s.INVERSE_CAPACITY] / s.own_span(x))
+
+
+@compiled
+def unseen_loss(model: Model, mixture: Mixture) -> float:
+    """The deviation of a share of the capacity that may be gone, with no voltage to show it.
+
+    Lost lithium only cuts off an end: the top of a flat curve, or the bottom of a sloping one.
+    """
+    h, seen, settings = mixture.hypotheses[0], mixture.coverage, model.settings
+    ahead = h.first_charge + (seen.highest if model.has_knee else seen.lowest) - h.x[s.CHARGE]
+    soc = (soc_of(h.x, ahead) - h.x[s.EMPTY_SHIFT]) / s.own_span(h.x)
+    unseen = (1 - soc if model.has_knee else soc) - settings.lithium_margin
+    chance = settings.lithium_chance * is_labelled(model, mixture) * mixture.anchored
+    return math.sqrt(chance) * min(max(unseen, 0.0), model.chemistry.worn_loss)
 
 
 @compiled

@@ -16,7 +16,7 @@ BRANCH_SHARE = (1.0, 1.0, 1.0, 0.7, 2.0, 3.0)
 BRANCHES = len(BRANCH_LAG)
 # The rest: resistance that grows in the cold, with SOC, or on charge; and a slow hysteresis.
 COLD, TILT, CHARGING, CREEP = range(BRANCHES, TERMS)
-QUICK, SLOW = 1, 2
+QUICK, SLOW, SLOWEST = 1, 2, 3
 CREEP_SPAN, CREEP_SHARE, COLD_K = 0.2, 0.06, 25.0
 
 

@@ -34,6 +34,8 @@ class Model(Record):
     modes_v: Floats = array(OCV_POINTS, s.MODES)
     curve_root: Floats = array(2, s.KNOTS, s.KNOTS)
     pulse: Load
+    # The capacity of 1 C and of a charge of 1: the rating, until that has proved far off.
+    basis_ah: float
     # What the owner gave.
     rated_ah: float
     series_given: bool

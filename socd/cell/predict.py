@@ -57,7 +57,7 @@ def age(model: Model, mixture: Mixture, h: Hypothesis) -> None:
     # Lost material shrinks the whole curve.
     widen(root, s.INVERSE_CAPACITY, wear, scratch)
     # Wear goes one way, so a capacity above the rating must be shown again and again.
-    excess = max(1 + x[s.FULL_SHIFT] - x[s.EMPTY_SHIFT] - x[s.INVERSE_CAPACITY], 0.0)
+    excess = max(s.own_span(x) - x[s.INVERSE_CAPACITY], 0.0)
     x[s.INVERSE_CAPACITY] += excess * (1 - kept) * settings.capacity_pull
     if model.has_knee:
         # Lost lithium cuts off the top, which only a full charge shows. Its pace is unknown but

@@ -6,7 +6,7 @@ from socd.cell import state as s
 from socd.cell.load import Load
 from socd.cell.model import Model
 from socd.cell.state import Hypothesis, Mixture, charge_to, soc_jacobian, soc_of
-from socd.engine.factor import Scratch, couple, fade, project, widen
+from socd.engine.factor import Scratch, clear, couple, fade, project, widen, widen_along
 from socd.engine.gaussian_sum import duplicate, prune, weigh_families
 from socd.jit import compiled
 from socd.model.circuit import at_temperature
@@ -84,3 +84,14 @@ def add_rivals(model: Model, load: Load, mixture: Mixture, chance: float, soc_st
             forget_load(model, load, h, mixture.scratch)
     prune(mixture, model.settings.least_weight)
     mixture.age_s = mixture.surprised_s = mixture.coverage.repeated = 0.0
+
+
+@compiled
+def doubt_capacity(mixture: Mixture, ratio: float) -> None:
+    """Let the rivals that were just added doubt the capacity too."""
+    for k in range(mixture.count):
+        h, noise = mixture.hypotheses[k], mixture.scratch.spare
+        clear(noise)
+        std = ratio * h.x[s.INVERSE_CAPACITY] * h.rival_share
+        noise[s.INVERSE_CAPACITY], noise[s.BASE_SOC] = std, -std * h.x[s.CHARGE]
+        widen_along(h.root, noise, s.INVERSE_CAPACITY)

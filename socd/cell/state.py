@@ -1,4 +1,4 @@
-"""What each hypothesis on the typical cell estimates. Charge is in rated capacities."""
+"""What each hypothesis on the typical cell estimates. Charge is in the model's `basis_ah`."""
 
 import math
 
@@ -48,10 +48,11 @@ TO_KIND, TO_CHEMISTRY = MODE + 2, MODE + 3
     N,
 ) = range(MODE + MODES, MODE + MODES + 16)
 
-USUAL, POOR_SENSOR, WORN, OTHER_MAKE, OTHER_KIND, FAMILIES = range(6)
+USUAL, POOR_SENSOR, WORN, OTHER_MAKE, OTHER_KIND, SMALLER, LARGER, FAMILIES = range(8)
 MAX_HYPOTHESES = 112
 # The deviation of an SOC about which nothing is known.
 UNKNOWN_SOC_STD = 0.5
+LEAST_SPAN = 0.05
 
 
 class Hypothesis(Gaussian):
@@ -109,6 +110,12 @@ def soc_of(x: Floats, ahead: float) -> float:
 def charge_to(x: Floats, soc: float) -> float:
     """What would have to be counted to reach this SOC."""
     return float((soc - x[BASE_SOC]) / x[INVERSE_CAPACITY] - x[CHARGE])
+
+
+@compiled
+def own_span(x: Floats) -> float:
+    """From the cell's own empty to its own full, on the profile's scale."""
+    return max(1 + float(x[FULL_SHIFT] - x[EMPTY_SHIFT]), LEAST_SPAN)
 
 
 @compiled

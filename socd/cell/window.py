@@ -26,6 +26,8 @@ class Window(Record):
     # The size of the overpotential, as the errors see it: in this window, and of late.
     load_v: float
     lasting_v: float
+    # How long the current has read exactly zero, up to its end.
+    rested_s: float
 
 
 @compiled

@@ -16,12 +16,14 @@ from socd.observations.cell_filter import (
     RESISTANCE,
     SOC,
     SeriesCell,
+    blame_resistance,
     departure_v,
     first_stds,
     level_at_full,
     relocate,
     update_cell,
 )
+from socd.observations.empty import most_left
 from socd.observations.full import plateau_v
 from socd.observations.status import CELL_DIFFERENCES, Statuses, note
 from socd.screen.channel import consume, note_trust, since_last_s
@@ -101,6 +103,26 @@ def fullest_cell(
 
 
 @compiled
+def _is_of_soc(
+    model: Model,
+    cell: SeriesCell,
+    load: Load,
+    level_v: float,
+    loaded_v: float,
+    load_v: float,
+    dt_s: float,
+) -> bool:
+    """Whether to take a cell's steady disagreement for a difference of SOC."""
+    settings, record = model.settings, cell.agreement
+    # A cell's SOC cannot jump alone, so a sudden difference is a fault until it has lasted.
+    gradual = not record.sudden or record.disagreed * dt_s > settings.lone_jump_s
+    # Under load, one may as well be of resistance, unless the cell has run empty.
+    empty = not math.isnan(most_left(model, load, level_v, loaded_v))
+    clear = load_v < settings.light_load_v or empty
+    return bool((gradual and clear) or cell.channel.agreed_s < settings.fresh_s)
+
+
+@compiled
 def compare_cells(
     model: Model,
     screen: Screen,
@@ -172,13 +194,9 @@ def compare_cells(
             highest_v = max(highest_v, level_v - settings.runner_v * model.has_knee)
         total_v, total = total_v + trust * cell.implied_v, total + trust
         note_trust(settings, channel, dt_s, sound)
-        # A cell's SOC cannot jump alone, so a sudden difference is a fault until it has lasted.
-        gradual = not record.sudden or record.disagreed * dt_s > settings.lone_jump_s
-        # Under load, a difference may as well be one of resistance.
-        light = load_v < settings.light_load_v
-        believable = (gradual and light) or channel.agreed_s < settings.fresh_s
-        steady = record.disagreed >= settings.steady_readings
-        if steady and record.jitter_v < settings.noisy_v and believable and not blind:
+        steady = record.disagreed >= settings.steady_readings and record.jitter_v < settings.noisy_v
+        lasts = steady and not blind and not blame_resistance(settings, cell, scratch, loaded_v)
+        if lasts and _is_of_soc(model, cell, load, level_v, loaded_v, load_v, dt_s):
             found = find_charge(model, load, x, level_v - loaded_v)
             found -= find_charge(model, load, x, typical_v - loaded_v)
             relocate(settings, cell, scratch, found * per_charge)

@@ -27,6 +27,8 @@ class SeriesCell(ScreenedCell):
     root: Floats = array(N, N)
     agreement: Agreement
     on_knee: bool
+    # The typical cell's overpotential when this one last agreed.
+    agreed_v: float = math.nan
     # Working space: what its reading says that the typical cell's is, the curve's slope at this
     # cell, and a place in a list that is being sorted.
     implied_v: float
@@ -108,12 +110,21 @@ def update_cell(
     jacobian[INVERSE_CAPACITY], jacobian[RESISTANCE] = 0.0, overpotential_v
     jacobian[BIAS_V], jacobian[SOC], jacobian[PASSING_V] = 1.0, cell.slope_v, 1.0
     spread = project(cell.root, scratch, 0)
+    # A joint's resistance is all ohmic, and changes as it warms.
+    noise += (settings.joint_share * x[RESISTANCE] * overpotential_v) ** 2
     variance = judge(settings, record, innovation_v, spread, noise)
+    cell.agreed_v = cell.agreed_v if record.disagreed else overpotential_v
     if record.jitter_v >= settings.noisy_v:
         return 0.0, spread + variance
     if repeats == math.inf:
         return 0.0 if record.disagreed else 1.0, spread + variance
+    usual = abs(x[BIAS_V]) <= settings.usual_bias_v
     trust = update(model.method, x, cell.root, scratch, innovation_v, spread, variance, repeats)
+    if usual and abs(x[BIAS_V]) > settings.usual_bias_v:
+        # On a plateau, so large an error of the channel may as well be a large one of SOC.
+        widen(cell.root, BIAS_V, settings.usual_bias_v, scratch)
+        widen(cell.root, SOC, settings.unbalanced_std, scratch)
+    x[BIAS_V] = min(max(x[BIAS_V], -settings.most_bias_v), settings.most_bias_v)
     least, most = 1 / settings.most_capacity, 1 / settings.least_capacity
     x[INVERSE_CAPACITY] = min(max(1 + x[INVERSE_CAPACITY], least), most) - 1
     x[RESISTANCE] = max(x[RESISTANCE], settings.least_resistance - 1)
@@ -121,14 +132,25 @@ def update_cell(
 
 
 @compiled
+def blame_resistance(
+    settings: Settings, cell: SeriesCell, scratch: Scratch, overpotential_v: float
+) -> bool:
+    """Give up a steady disagreement that came with a change of load, as a bad joint's does."""
+    ratio = cell.agreement.innovation_v / (overpotential_v - cell.agreed_v)
+    if not (
+        cell.agreement.disagreed == settings.steady_readings and 0 < ratio < settings.joint_ratio
+    ):
+        return False
+    widen(cell.root, RESISTANCE, ratio, scratch)
+    cell.agreement.disagreed = 0
+    return True
+
+
+@compiled
 def relocate(settings: Settings, cell: SeriesCell, scratch: Scratch, soc: float) -> None:
     """Give up a steady disagreement. `soc` is the difference that would explain it."""
-    root, apart_v = cell.root, abs(cell.agreement.innovation_v)
-    if apart_v > settings.most_bias_v:
-        cell.x[SOC] = soc
-    else:
-        widen(root, BIAS_V, apart_v / 2, scratch)
-    widen(root, SOC, settings.relocated_std, scratch)
+    cell.x[SOC] = soc
+    widen(cell.root, SOC, settings.relocated_std, scratch)
     cell.agreement.disagreed = 0
 
 

@@ -10,9 +10,8 @@ from socd.cell import state as s
 from socd.cell.load import Load
 from socd.cell.model import Model
 from socd.cell.state import Hypothesis, Mixture, charge_to, soc_jacobian, soc_of
-from socd.cell.voltage import overpotential
 from socd.cell.window import Window
-from socd.engine.factor import clear, correct, project
+from socd.engine.factor import correct, project
 from socd.engine.gaussian_sum import student_cost
 from socd.jit import compiled
 from socd.jit.records import Record
@@ -33,19 +32,11 @@ def plateau_v(model: Model, load: Load) -> float:
 
 
 @compiled
-def settled_range(model: Model, mixture: Mixture, window: Window) -> tuple[float, float]:
-    """The least and the most that the highest cell would read without its overpotential."""
-    h, scratch = mixture.hypotheses[0], mixture.scratch
-    clear(scratch.jacobian)
-    volts = overpotential(model, window.load, h.x, soc_of(h.x, 0.0), scratch.jacobian)[0]
-    margin_v = model.settings.load_margin * abs(volts) + math.sqrt(project(h.root, scratch, 0))
-    # What a discharge has left behind must not make a cell look fuller.
-    return window.highest_v - max(volts + margin_v, 0.0), window.highest_v - volts + margin_v
-
-
-@compiled
 def watch_knee(model: Model, full: Full, window: Window, least_v: float, most_v: float) -> float:
-    """How far short of full the highest cell is at most; if negative, at least; or NaN."""
+    """How far short of full the highest cell is at most; if negative, at least; or NaN.
+
+    Without its overpotential it would read from `least_v` to `most_v`.
+    """
     knee, settings = model.knee, model.settings
     base_v, current_c = plateau_v(model, window.load), max(window.load.current_c, 0.0)
     above_v, resting = least_v - base_v, current_c < settings.trickle_c
@@ -58,7 +49,8 @@ def watch_knee(model: Model, full: Full, window: Window, least_v: float, most_v:
     full.full_s = (full.full_s + window.read_s) * (above_v > needed_v)
     if full.full_s > 0:
         low = min(max((knee.full_v - above_v) / (knee.full_v - knee.nearly_full_v), 0.0), 1.0)
-        loaded = (settings.high_knee_share * (1 - low) + low) * settings.short_per_c * current_c
+        loaded_v = (window.highest_v - (least_v + most_v) / 2) * (not resting)
+        loaded = (settings.high_knee_share * (1 - low) + low) * settings.short_per_v * loaded_v
         return low * settings.nearly_full_soc + loaded
     # A cell that goes on taking charge on the plateau is not full yet.
     not_full = most_v - base_v < knee.nearly_full_v and not resting and settings.not_full > 0

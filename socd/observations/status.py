@@ -6,8 +6,8 @@ from socd.jit import compiled
 from socd.jit.records import Record, Records, array
 
 # Where several are made at once, an earlier one is the likelier to have moved the SOC.
-OBSERVATIONS = ("bms_soc", "full", "voltage", "gap", "cell_differences")
-BMS_SOC, FULL, VOLTAGE, GAP, CELL_DIFFERENCES = range(len(OBSERVATIONS))
+OBSERVATIONS = ("bms_soc", "full", "empty", "voltage", "gap", "cell_differences")
+BMS_SOC, FULL, EMPTY, VOLTAGE, GAP, CELL_DIFFERENCES = range(len(OBSERVATIONS))
 
 
 class Status(Record):

@@ -70,3 +70,13 @@ def observe_voltage(
     stds = min(abs(misfit_v) / math.sqrt(total), settings.worst_misfit_stds)
     lasting = max(stds - settings.tolerated_stds, 0.0) ** 2 * window.read_s / 3600
     return share * evidence - lasting
+
+
+@compiled
+def overpotential_range(model: Model, mixture: Mixture, window: Window) -> tuple[float, float]:
+    """The least and the most that the load may have added to the window's voltages."""
+    h, scratch = mixture.hypotheses[0], mixture.scratch
+    clear(scratch.jacobian)
+    volts = overpotential(model, window.load, h.x, soc_of(h.x, 0.0), scratch.jacobian)[0]
+    margin_v = model.settings.load_margin * abs(volts) + math.sqrt(project(h.root, scratch, 0))
+    return volts - margin_v, volts + margin_v

@@ -71,7 +71,7 @@ class Estimator(ABC):
             )
         self._series, self._models = series, build_model(profile, filter)
         self._model, self._max_gap_s = self._models[0], math.inf
-        self._model.rated_ah = capacity_ah or profile.capacity_ah
+        self._model.rated_ah = self._model.basis_ah = capacity_ah or profile.capacity_ah
         self._model.series_given = series is not None
         self._fresh_s = float(self._model.settings.fresh_s)
         # NumPy is slow after a sleep, so a single sample is written and read as plain memory.
@@ -214,13 +214,14 @@ class Estimator(ABC):
         """A step on no samples brings up to date all that follows from the state."""
         self.run([], [], np.empty((0, 0)))
 
-    def _adopt(self, packs: Records[BasePack], cells: Cells) -> None:
+    def _adopt(self, packs: Records[BasePack], cells: Cells, basis_ah: float) -> None:
         """Go on from a restored state. The counts of this run go on too."""
         screen = packs[0].screen
         if self._series not in (None, screen.cell_count):
             raise InputError(f"the saved state holds {screen.cell_count} cells, not {self._series}")
         screen.rejected, packs[0].statuses = self._screen.rejected, self._packs[0].statuses
         self._packs, self._screen, self._cells = packs, screen, cells
+        self._model.basis_ah = basis_ah
         self._refresh()
 
     def _make_room(self, voltages: Floats, first_cell: int) -> Floats:

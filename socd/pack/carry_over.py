@@ -10,7 +10,9 @@ from socd.cell.rivals import set_soc
 from socd.engine.factor import couple, deviation, fade
 from socd.jit.records import Floats, Records
 from socd.pack.learned import Learned
+from socd.pack.snapshot import IMPOSSIBLE, Stored, stored
 from socd.pack.state import Pack
+from socd_drivers.errors import InputError
 
 # A rating that was out by more than this factor has taught nothing true of the count.
 WORST_RATING = 2.0
@@ -21,16 +23,29 @@ RATING_STD = 0.04
 
 
 class Carried(NamedTuple):
-    """Means and deviations of the typical cell, between its own ends and under `rated_ah`."""
+    """Means and deviations of the typical cell, between its own ends and on `basis_ah`."""
 
-    rated_ah: float
+    basis_ah: float
     soc: tuple[float, float]
     inverse_capacity: tuple[float, float]
     offset_c: tuple[float, float]
     curve_v: Floats | None = None
 
 
-def carried_from(pack: Pack, rated_ah: float, curve_v: Floats) -> Carried:
+def bases_of(snapshot: Stored, rated_ah: float) -> tuple[float, float]:
+    """The basis that it was saved on, which before format 4 was its rating, and that to go on with.
+
+    One that was learned outlives a new rating, unless that is far enough off to be a new battery's.
+    """
+    key = "made.basis_ah" if "made.basis_ah" in snapshot else "made.rated_ah"
+    basis_ah, old_ah = (float(stored(snapshot, k, (1,))[0]) for k in (key, "made.rated_ah"))
+    if not (0 < basis_ah < np.inf and 0 < old_ah < np.inf):
+        raise InputError(IMPOSSIBLE)
+    fits = basis_ah != old_ah and 1 / WORST_RATING <= rated_ah / basis_ah <= WORST_RATING
+    return basis_ah, basis_ah if fits or rated_ah == old_ah else rated_ah
+
+
+def carried_from(pack: Pack, basis_ah: float, curve_v: Floats | None) -> Carried:
     """The means are those of the likeliest family."""
     live = pack.mixture.hypotheses[: pack.mixture.count]
     x, weights = live["x"].T, live["weight"] / live["weight"].sum()
@@ -45,7 +60,7 @@ def carried_from(pack: Pack, rated_ah: float, curve_v: Floats) -> Carried:
     counted = x[s.BASE_SOC] + per_charge * (x[s.CHARGE] + pack.window.charge)
     soc = (counted - x[s.EMPTY_SHIFT]) / span
     return Carried(
-        rated_ah,
+        basis_ah,
         figure(soc, [s.BASE_SOC, s.INVERSE_CAPACITY, s.CHARGE], 1, x[s.CHARGE], per_charge),
         figure(per_charge / span, [s.INVERSE_CAPACITY, s.FULL_SHIFT, s.EMPTY_SHIFT], 1, -1, 1),
         figure(x[s.OFFSET_C], [s.OFFSET_C], 1),
@@ -72,9 +87,9 @@ def _take_curve(models: Records[Model], h: s.Hypothesis, volts: Floats, std_v: F
     h.root = np.linalg.cholesky(covariance - gain @ total @ gain.T + 1e-14 * np.eye(s.N)).T
 
 
-def carry_over(models: Records[Model], pack: Pack, carried: Carried) -> bool:
+def carry_over(models: Records[Model], pack: Pack, carried: Carried, basis_ah: float) -> bool:
     """Give the first hypotheses of a new pack what still holds, and say whether any does."""
-    mixture, scale = pack.mixture, models[0].rated_ah / carried.rated_ah
+    mixture, scale = pack.mixture, basis_ah / carried.basis_ah
     if not 1 / WORST_RATING <= scale <= WORST_RATING:
         return False
     pack.known_s, pack.started, mixture.anchored = np.inf, True, True

@@ -18,11 +18,19 @@ from socd.model.profile import CellProfile
 from socd.model.tables import ROWS
 from socd.observations.cell_filter import SOC, SeriesCell, new_cells
 from socd.pack.base import Estimator, check_range
-from socd.pack.carry_over import CARRIED_SOC, CARRIED_V, carried_from, carry_over, keep_habits
+from socd.pack.carry_over import (
+    CARRIED_SOC,
+    CARRIED_V,
+    bases_of,
+    carried_from,
+    carry_over,
+    keep_habits,
+)
 from socd.pack.estimate import Curve
 from socd.pack.format_1 import from_format_1
 from socd.pack.format_2 import from_format_2
 from socd.pack.learned import Learned
+from socd.pack.rebase import rebase
 from socd.pack.snapshot import (
     IMPOSSIBLE,
     LEARNED,
@@ -78,7 +86,8 @@ class PackEstimator(Estimator):
         super().__init__(profile, series, capacity_ah, initial_soc, initial_soc_std, filter)
         set_ends(self._model, full_v, empty_v)
         self._profile, self._sum = profile, _model_sum(profile)
-        self._priors = first_hypotheses(profile, self._model.rated_ah)
+        apart = abs(self._model.rated_ah / profile.capacity_ah - 1)
+        self._priors = first_hypotheses(profile, apart > self._model.settings.same_make_capacity)
         if self._model.method.criterion == Criterion.NOTHING:
             self._priors = self._priors[:1]
             self._priors[0].weight = 1.0
@@ -118,6 +127,7 @@ class PackEstimator(Estimator):
         # By these a state can be taken up under another rating or profile.
         return take(views, LEARNED if learned_only else None) | {
             "made.rated_ah": np.array([self._model.rated_ah]),
+            "made.basis_ah": np.array([self._model.basis_ah]),
             "made.model_sum": np.array([self._sum]),
             "made.curve_v": self._curve_v(live[0]),
         }
@@ -128,7 +138,7 @@ class PackEstimator(Estimator):
         That is exact under the same rating and profile. Otherwise what still holds is kept. A
         snapshot of format 1 does not say its rating, so give `saved_capacity_ah` if it was another.
         """
-        snapshot, packs = from_format_2(snapshot), self._new_pack()
+        snapshot, packs, basis_ah = from_format_2(snapshot), self._new_pack(), self._model.rated_ah
         if "cells.started" in snapshot:
             raise InputError("the saved state is that of one of the paper's filters")
         if "cell.x" in snapshot:
@@ -137,15 +147,15 @@ class PackEstimator(Estimator):
             carried = from_format_1(snapshot, self._profile.noise, rated_ah, packs[0], cells)
         else:
             saved, cells = self._read(snapshot)
-            rated_ah = float(stored(snapshot, "made.rated_ah", (1,))[0])
+            saved_ah, basis_ah = bases_of(snapshot, self._model.rated_ah)
             curve_v = stored(snapshot, "made.curve_v", (2, len(CARRIED_SOC)))
-            if self._is_exact(saved[0], snapshot, rated_ah, curve_v):
-                return self._adopt(saved, cells)
+            if self._has_same_model(saved[0], snapshot, curve_v) and saved_ah == basis_ah:
+                return self._adopt(saved, cells, basis_ah)
             keep_habits(saved[0], packs[0])
-            carried = carried_from(saved[0], rated_ah, curve_v) if saved[0].known_s else None
-        if not (carried and carry_over(self._models, packs[0], carried)):
+            carried = carried_from(saved[0], saved_ah, curve_v) if saved[0].known_s else None
+        if not (carried and carry_over(self._models, packs[0], carried, basis_ah)):
             cells["x"], cells["root"] = 0.0, self._new_cells(1)["root"]
-        return self._adopt(packs, cells)
+        return self._adopt(packs, cells, basis_ah)
 
     def learn_downtime(self, seconds: float) -> None:
         """Say how long a downtime was that `restore` took for unknown."""
@@ -187,14 +197,13 @@ class PackEstimator(Estimator):
             raise InputError(IMPOSSIBLE)
         return packs, cells
 
-    def _is_exact(self, saved: Pack, snapshot: Stored, rated_ah: float, curve_v: Floats) -> bool:
+    def _has_same_model(self, saved: Pack, snapshot: Stored, curve_v: Floats) -> bool:
         """Whether its states still mean what they did. Raises InputError for another chemistry."""
-        if not (np.isfinite(curve_v).all() and 0 < rated_ah < math.inf):
+        if not np.isfinite(curve_v).all():
             raise InputError(IMPOSSIBLE)
-        made = rated_ah, stored(snapshot, "made.model_sum", (1,))[0]
         # The sum leaves out the chemistry's modes, whose change shows in the curve.
         moved_v = np.abs(curve_v[0] - self._curve_v(_live(saved)[0])[0]).max()
-        if made == (self._model.rated_ah, self._sum) and moved_v < CARRIED_V:
+        if stored(snapshot, "made.model_sum", (1,))[0] == self._sum and moved_v < CARRIED_V:
             return True
         # Their upper halves differ least with wear and make.
         apart_v = (curve_v[0] - self._curve_v(self._priors[0])[0])[CARRIED_SOC >= 0.5]
@@ -206,4 +215,8 @@ class PackEstimator(Estimator):
         return new_cells(self._model.settings, count)
 
     def _compiled_step(self, *block: Any) -> None:
-        advance(self._models, self._packs, self._cells, *block)
+        readings, voltages, first, results, each = block
+        state = self._models, self._packs, self._cells
+        while taken := advance(*state, readings, voltages, first, results, each):
+            rebase(self._model, self._profile, self._packs[0])
+            readings, voltages, results = readings[taken:], voltages[taken:], results[taken:]

@@ -4,6 +4,7 @@ import math
 
 from socd.cell import belief as b
 from socd.cell.belief import energy_below_v
+from socd.cell.coverage import is_labelled, range_seen
 from socd.cell.model import Model
 from socd.cell.state import UNKNOWN_SOC_STD
 from socd.engine.factor import deviation
@@ -87,7 +88,10 @@ def _describe_cells(
     # The belief is that of the last window's end.
     lost = (mean[b.OFFSET_C] * window.seconds + mean[b.HIDDEN_DRAIN_C] * window.zero_s) / 3600
     soc = mean[b.SOC] + mean[b.INVERSE_CAPACITY] * (window.charge - lost)
-    soc_variance, ratio = std[b.SOC] ** 2 + settings.least_soc_std**2, max(mean[b.RESISTANCE], 0.01)
+    soc_variance = std[b.SOC] ** 2 + settings.least_soc_std**2
+    # Against the profile's resistance at the rated capacity.
+    per_basis = model.rated_ah / model.basis_ah
+    ratio, ratio_std = per_basis * max(mean[b.RESISTANCE], 0.01), per_basis * std[b.RESISTANCE]
     capacity_variance = (std[b.INVERSE_CAPACITY] / mean[b.INVERSE_CAPACITY]) ** 2
     # With one voltage for the pack, the typical cell is all that there is to know.
     distinct = pack.screen.cell_count > 1 and _any_reported(pack, cells)
@@ -97,12 +101,12 @@ def _describe_cells(
         out.soc = min(max(soc + x[SOC] / mean[b.SPAN], 0.0), 1.0)
         own_std *= distinct / mean[b.SPAN]
         out.soc_std = min(math.sqrt(soc_variance + own_std**2), UNKNOWN_SOC_STD)
-        out.capacity_ah = model.rated_ah / mean[b.INVERSE_CAPACITY] / (1 + x[INVERSE_CAPACITY])
+        out.capacity_ah = model.basis_ah / mean[b.INVERSE_CAPACITY] / (1 + x[INVERSE_CAPACITY])
         own_std = distinct * deviation(root, INVERSE_CAPACITY) / (1 + x[INVERSE_CAPACITY])
         out.capacity_std_ah = out.capacity_ah * math.sqrt(capacity_variance + own_std**2)
         out.resistance_ratio = ratio * (1 + x[RESISTANCE])
         own_std = distinct * deviation(root, RESISTANCE) * ratio
-        out.resistance_ratio_std = math.sqrt(std[b.RESISTANCE] ** 2 + own_std**2)
+        out.resistance_ratio_std = math.sqrt(ratio_std**2 + own_std**2)
         out.suspect = channel.suspect or (pack.screen.channel.suspect and not channel.reported)
         out.voltage_v = fresh_v(model, pack, channel)
 
@@ -112,7 +116,7 @@ def describe_pack(
     model: Model, pack: BasePack, cells: Cells, dt_s: float, out: Result, each: Records[CellResult]
 ) -> None:
     """Fill the pack's numbers from its cells'. It is empty, and full, with its first cell."""
-    screen, belief, settings, rated_ah = pack.screen, pack.belief, model.settings, model.rated_ah
+    screen, belief, settings, basis_ah = pack.screen, pack.belief, model.settings, model.basis_ah
     left_ah = room_ah = least_ah = lowest = math.inf
     highest, emptiest, fullest, any_reported = 0.0, each[0], each[0], _any_reported(pack, cells)
     for k in range(screen.cell_count):
@@ -131,7 +135,7 @@ def describe_pack(
     std_ah = (1 - out.soc) * emptiest.soc_std * emptiest.capacity_ah
     std_ah += out.soc * fullest.soc_std * fullest.capacity_ah
     out.soc_std = min(std_ah / usable_ah, UNKNOWN_SOC_STD) if usable_ah > 0 else UNKNOWN_SOC_STD
-    out.soc_spread, out.soh = highest - lowest, least_ah / rated_ah
+    out.soc_spread, out.soh = highest - lowest, least_ah / model.rated_ah
     out.remaining_ah, out.capacity_ah = left_ah, usable_ah
     out.capacity_std_ah = max(emptiest.capacity_std_ah, fullest.capacity_std_ah)
     energy_wh = total_v = 0.0
@@ -142,13 +146,13 @@ def describe_pack(
     out.remaining_wh = max(energy_wh, 0.0)
     measured = screen.time_s - screen.pack_voltage_s <= settings.fresh_s
     out.voltage_v = screen.pack_voltage_v if measured and math.isnan(total_v) else total_v
-    out.current_offset_a = belief.mean[b.OFFSET_C] * rated_ah
-    out.current_offset_std_a = belief.std[b.OFFSET_C] * rated_ah
+    out.current_offset_a = belief.mean[b.OFFSET_C] * basis_ah
+    out.current_offset_std_a = belief.std[b.OFFSET_C] * basis_ah
 
-    mean_a = pack.mean_current_c * rated_ah - out.current_offset_a
-    if mean_a < -settings.idle_c * rated_ah:
+    mean_a = pack.mean_current_c * basis_ah - out.current_offset_a
+    if mean_a < -settings.idle_c * basis_ah:
         out.time_to_empty_s = 3600 * left_ah / -mean_a
-    elif mean_a > settings.idle_c * rated_ah:
+    elif mean_a > settings.idle_c * basis_ah:
         out.time_to_full_s = 3600 * room_ah / mean_a
     # In the first moments of a start the display has nothing worth keeping.
     if math.isnan(pack.display_soc) or pack.known_s < settings.fresh_s:
@@ -185,10 +189,12 @@ def describe(
     pack.since_full = 0.0 if full else pack.since_full + abs(pack.soc_change)
 
     capacity_std = belief.std[b.INVERSE_CAPACITY] / belief.mean[b.INVERSE_CAPACITY]
-    learning = max(out.soc_std, capacity_std) > settings.learned_std
+    labelled = is_labelled(model, pack.mixture) and range_seen(pack.mixture) < settings.enough_range
+    capacity_known = capacity_std <= settings.learned_std and not labelled
+    learning = out.soc_std > settings.learned_std or not capacity_known
     lost = out.soc_std > 2 * settings.learned_std and pack.since_full > 1
     stale = pack.since_full > settings.stale_full_charge
-    needs_full = lost or stale or capacity_std <= settings.learned_std
+    needs_full = lost or stale or capacity_known
     out.learning, out.advice = learning, learning * (FULL_CHARGE if needs_full else DEEP_DISCHARGE)
     out.profile_misfit = belief.profile_misfit
     out.current_sign_suspect = pack.screen.sign_vote < -settings.wrong_sign_vote

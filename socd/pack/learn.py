@@ -16,15 +16,16 @@ from socd.jit.records import Records
 from socd.model.circuit import settled
 from socd.observations.cell_differences import centre_cells, fullest_cell
 from socd.observations.cell_filter import SeriesCell, age_cell
+from socd.observations.empty import most_left, observe_empty
 from socd.observations.full import (
     is_floating,
     observe_knee,
-    settled_range,
     watch_charge_end,
     watch_knee,
 )
+from socd.observations.offset import observe_zero, watch_zero
 from socd.observations.surprise import NO_SURPRISE, surprise_in, weigh_surprise
-from socd.observations.voltage import observe_voltage
+from socd.observations.voltage import observe_voltage, overpotential_range
 from socd.pack.state import Pack
 
 
@@ -68,19 +69,29 @@ def _observe(model: Model, pack: Pack, fullest: float) -> int:
     They are taken backwards, so that the statuses are those of the one that was.
     """
     mixture, window, statuses = pack.mixture, pack.window, pack.statuses
-    least_v, most_v = settled_range(model, mixture, window)
+    low_v, high_v = overpotential_range(model, mixture, window)
+    # What a discharge has left behind must not make a cell look fuller.
+    least_v, most_v = window.highest_v - max(high_v, 0.0), window.highest_v - low_v
     short = watch_knee(model, pack.full, window, least_v, most_v) if model.has_knee else math.nan
+    left = most_left(model, window.load, window.voltage_v, low_v)
+    # There a voltage relaxes for hours, which would pass for an offset of the current.
+    at_an_end = short >= 0 or left < model.settings.nearly_full_soc
     # The first voltage after a start repeats no error.
     first = mixture.agreed_s + mixture.surprised_s == 0
     share = 1.0 if first else model.prior.evidence * novelty(model, mixture, window)
+    at_zero = watch_zero(model, window, mixture.hypotheses[0])
     heaviest, surprise = 0.0, NO_SURPRISE
     pack.statuses_before = pack.statuses
     for k in range(mixture.count - 1, -1, -1):
         h, evidence, pack.statuses = mixture.hypotheses[k], 0.0, pack.statuses_before
-        if not short >= 0:
-            evidence = observe_voltage(model, mixture, window, h, share, statuses)
+        if not math.isnan(left):
+            evidence = observe_empty(model, mixture, window, h, left, statuses)
+        if not at_an_end:
+            evidence += observe_voltage(model, mixture, window, h, share, statuses)
         if not math.isnan(short):
             evidence += observe_knee(model, mixture, window, h, short, fullest, statuses)
+        if at_zero:
+            evidence += observe_zero(model, h, mixture.scratch)
         h.weight *= math.exp(evidence)
         if h.weight >= heaviest:
             heaviest, surprise = h.weight, surprise_in(statuses)

@@ -99,13 +99,13 @@ class Learned:
 
     def profile(self, base: CellProfile, name: str, belief: Belief) -> CellProfile:
         """The base with all that was learned, for cells of the learned capacity."""
-        x, rated_ah, (empty, span) = self._h.x, self._model.rated_ah, belief.mean[[EMPTY, SPAN]]
+        x, basis_ah, (empty, span) = self._h.x, self._model.basis_ah, belief.mean[[EMPTY, SPAN]]
         ocv_soc, table_soc = (empty + span * np.array(soc) for soc in (base.ocv.soc, base.soc))
         least_v = LEAST_SLOPE_V * ocv_soc
         curves = [self.sample(ocv_soc, 0.0, degrees)[0] - least_v for degrees in base.temperature_c]
         rising = np.maximum.accumulate(curves, axis=1) + least_v
         halves = [self.hysteresis_v(table_soc, degrees) for degrees in base.temperature_c]
-        ohms = self._branch_ratios(len(base.branch)) * base.capacity_ah / rated_ah
+        ohms = self._branch_ratios(len(base.branch)) * base.capacity_ah / basis_ah
         branches = [
             replace(branch, resistance_ohm=(np.array(branch.resistance_ohm) * k).round(9).tolist())
             for branch, k in zip(base.branch, ohms, strict=True)
@@ -124,7 +124,7 @@ class Learned:
             base,
             name=name,
             credit=f"Learned in service by socd, from {base.name}. {base.credit}".strip(),
-            capacity_ah=float(f"{rated_ah * span / x[s.INVERSE_CAPACITY]:.5g}"),
+            capacity_ah=float(f"{basis_ah * span / x[s.INVERSE_CAPACITY]:.5g}"),
             ocv=Ocv(base.ocv.soc, rising.clip(0.01).round(5).tolist()),
             hysteresis=Hysteresis(
                 float(self._model.circuit.hysteresis_span), np.round(halves, 5).tolist()

@@ -18,6 +18,7 @@ from socd.observations.cell_filter import SeriesCell
 from socd.observations.gap import observe_gap, observe_start
 from socd.pack.figures import CellResult, Result, describe, follow_current
 from socd.pack.learn import learn, window_has_ended
+from socd.pack.rebase import is_off_basis
 from socd.pack.state import Pack
 from socd.pack.voltages import use_voltages
 from socd.screen.gate import open_gate
@@ -82,7 +83,7 @@ def _guess(model: Model, pack: Pack) -> None:
 @compiled
 def _update_belief(model: Model, pack: Pack) -> None:
     if not pack.believed:
-        believe(model, pack.mixture, pack.belief)
+        believe(model, pack.mixture, pack.known_s == math.inf, pack.belief)
         pack.believed = True
 
 
@@ -96,9 +97,13 @@ def advance(
     first_cell: int,
     results: Records[Result],
     cell_results: Records[CellResult],
-) -> None:
-    """Take a block of samples. A result is left as it is where its sample gave no estimate."""
+) -> int:
+    """Take a block of samples. A result is left as it is where its sample gave no estimate.
+
+    It stops after a sample that calls for a new basis, and returns how many it took; else 0.
+    """
     model, pack, screen = models[0], packs[0], packs[0].screen
+    taken = 0
     for k in range(len(readings)):
         reading = readings[k]
         if not accept_time(model, screen, cells, reading):
@@ -131,6 +136,10 @@ def advance(
                 _guess(model, pack)
         _update_belief(model, pack)
         describe(model, pack, cells, dt_s, results[k], cell_results)
+        if pack.window.seconds == 0 and is_off_basis(model, pack):
+            taken = k + 1
+            break
     _update_belief(model, pack)
     screen.rejected[SINGULAR_UPDATE] += pack.mixture.scratch.printed.singular
     pack.mixture.scratch.printed.singular = 0
+    return taken

@@ -16,6 +16,7 @@ from socd.screen.channel import consume, note_trust
 from socd.screen.gate import RESISTANCE, pass_gate, predict_gate
 from socd.screen.pairing import earliness, is_usable, note_typical
 from socd.screen.sample import cells_are_silent
+from socd.screen.state import JUMPED_VOLTAGE
 
 
 @compiled
@@ -56,6 +57,7 @@ def use_voltages(model: Model, pack: Pack, cells: Records[SeriesCell], dt_s: flo
         since_s = note_typical(model, screen, voltage_v, load.current_c)
         since_s = min(since_s, settings.fresh_s) if since_s > SHORTEST_S else SHORTEST_S
         trust = pass_gate(model, gate, scratch, voltage_v, variance)
+        screen.rejected[JUMPED_VOLTAGE] += gate.doubt_s > 0
         if trust > 0:
             variance += gate.agreement.jitter_v**2
             add_voltage(pack.window, load, voltage_v, highest_v, variance, load_v, since_s, trust)

@@ -81,7 +81,7 @@ class PaperEstimator(Estimator):
         packs, cells = BasePack.new(), PaperCell.new(stored_count(snapshot, "cells.x", "cells"))
         fill(views_of(pack=packs, cells=cells), snapshot, _ESTIMATED)
         packs[0].belief = self._packs[0].belief
-        self._adopt(packs, cells)
+        self._adopt(packs, cells, self._model.rated_ah)
 
     def _new_cells(self, count: int) -> Records[PaperCell]:
         cells = PaperCell.new(count)

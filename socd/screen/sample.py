@@ -66,7 +66,7 @@ def _is_borne_out(screen: Screen, cells: Cells, least_v: float) -> bool:
 @compiled
 def accept_current(model: Model, screen: Screen, cells: Cells, reading: Reading) -> bool:
     """Whether the sample has a current that can be real. The next good one covers its time."""
-    current_c = reading.current_a / model.rated_ah
+    current_c = reading.current_a / model.basis_ah
     if not abs(current_c) <= MOST_CURRENT_C:
         screen.rejected[why.BAD_CURRENT] += not math.isnan(current_c)
         return False

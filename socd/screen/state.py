@@ -10,9 +10,11 @@ from socd.screen.gate import Gate
 REJECT_REASONS = (
     *("bad_time", "time_backwards", "bad_current", "bad_voltage", "bad_temperature"),
     *("stuck_voltage", "unknown_cell", "unknown_series", "singular_update", "unanswered_current"),
+    "jumped_voltage",
 )
 BAD_TIME, TIME_BACKWARDS, BAD_CURRENT, BAD_VOLTAGE, BAD_TEMPERATURE = range(5)
 STUCK_VOLTAGE, UNKNOWN_CELL, UNKNOWN_SERIES, SINGULAR_UPDATE, UNANSWERED_CURRENT = range(5, 10)
+JUMPED_VOLTAGE = 10
 
 
 class Reading(Record):

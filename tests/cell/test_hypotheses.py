@@ -48,7 +48,7 @@ def _step(models, mixtures, windows, beliefs, statuses, part):
     elif part == 2:
         split_and_merge(model, mixture)
     else:
-        belief.believe(model, mixture, beliefs[0])
+        belief.believe(model, mixture, False, beliefs[0])
     return 0.0
 
 

@@ -38,7 +38,7 @@ class Point:
         profile = load_profile(cell)
         profile = replace(profile, noise=replace(profile.noise, slope_span=1e-6))
         self.models = build_model(profile, "ekf")
-        self.model, self.h = self.models[0], first_hypotheses(profile, profile.capacity_ah)[0]
+        self.model, self.h = self.models[0], first_hypotheses(profile, False)[0]
         self.load = load_after(self.model.circuit, -0.3, 200.0, 12.0)[0]
         self.load.hysteresis, x = -0.4, np.random.default_rng(0).normal(0, 0.003, s.N)
         x[s.CURVE_V : s.HYSTERESIS_V] = np.linspace(-0.01, 0.02, s.KNOTS)

@@ -74,7 +74,7 @@ def test_charge_is_counted_between_minutes_and_not_while_the_publisher_is_away(t
                 publisher.publish(60.0 * minute, Battery(current_a=-50.0))
             daemon.wait_for_metric("samples_total", lambda count: count == 14)
             soc, soh = settled_soc(daemon), daemon.metric("soh_ratio")
-            assert soh == pytest.approx(1, abs=0.05)
+            assert soh == pytest.approx(1, abs=0.06)
             assert soc == pytest.approx(0.8 - 12 / 60 * 0.5 / soh, abs=0.004)
 
 

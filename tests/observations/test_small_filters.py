@@ -51,7 +51,8 @@ def test_a_cells_filter():
         f[cell.SOC, cell.INVERSE_CAPACITY], f[-1, -1] = change, kept
         std = SET.cell_rest_v + SET.cell_load_share * abs(load_v) + SET.cell_shift * 0.8
         kalman.predict(F=f, Q=np.diag([0, 0, 0, 0, std**2 * (1 - kept**2)]))
-        kalman.update(apart_v, noise(own), np.array([[0, load_v, 1, 0.8, 1]]))
+        joint_v = SET.joint_share * kalman.x[cell.RESISTANCE] * load_v
+        kalman.update(apart_v, noise(own) + joint_v**2, np.array([[0, load_v, 1, 0.8, 1]]))
         _step_cell(MODELS, cells, Scratch.new(), change, load_v, apart_v)
     assert_same(own, kalman)
 
@@ -62,7 +63,7 @@ def test_the_gate():
     own.x, own.root, trusts = kalman.x, np.sqrt(kalman.P), []
     for load_v in LOADS_V:
         change_v = SET.unmodelled_share * kalman.x[0] * (load_v - before_v)
-        walk = (SET.steepest_v * 1e-4) ** 2 + change_v**2 + SET.gate_walk_v**2 * DT_S
+        walk = (SET.steepest_charging_v * 1e-4) ** 2 + change_v**2 + SET.gate_walk_v**2 * DT_S
         kalman.predict(Q=np.diag([SET.gate_resistance_walk**2 * DT_S, walk]))
         volts, before_v = 3.3 + 1.4 * load_v, load_v
         kalman.update(volts, noise(own), np.array([[load_v, 1]]))

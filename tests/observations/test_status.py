@@ -21,15 +21,16 @@ def test_none_is_shown_before_it_is_made_or_from_another_clock():
 
 def test_a_voltage_that_agrees_and_one_that_forces_a_rival():
     trace, estimator = scripted(NMC, np.zeros(HOUR_S), [0.8]), known(NMC)
+    # A jump is not used for as long as the voltage had been steady.
     trace.volts[1200:] -= 0.2
     trace.rows(stop=1200).run(estimator)
     status = estimator.observations["voltage"]
     assert (status.used, status.rivals) == (True, 0)
     assert status.test_ratio < 0.1 and 0 <= status.age_s < 60
-    trace.rows(1200, 1330).run(estimator)
+    trace.rows(1200, 2530).run(estimator)
     status = estimator.observations["voltage"]
     assert status.innovation < -0.1 and status.test_ratio > 1 and not status.used
-    trace.rows(1330).run(estimator)
+    trace.rows(2530).run(estimator)
     status = estimator.observations["voltage"]
     assert status.rivals >= 1 and status.test_ratio < 1
 

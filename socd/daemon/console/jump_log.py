@@ -15,6 +15,7 @@ _GUESS_STD = 0.45
 _CAUSES = {
     "bms_soc": "the BMS's own SOC was {points} socd's",
     "full": "the highest cell's voltage against full put it {points} the count",
+    "empty": "a cell's voltage against empty put it {points} the count",
     "voltage": "the voltage was {millivolts} what was expected",
     "gap": "the pack may have been used while its current was not seen",
     "cell_differences": "a cell read {millivolts} what the others led to expect",

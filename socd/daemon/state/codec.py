@@ -9,7 +9,7 @@ from socd.daemon.state.downtime import Moment
 from socd.daemon.state.logbook import SavedLogbook
 
 # Versions differ in the arrays of their snapshot. The estimator takes any of them.
-VERSION = 3
+VERSION = 4
 _MAGIC = b"socd-state"
 
 

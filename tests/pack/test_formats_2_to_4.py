@@ -1,6 +1,7 @@
 """Snapshots that earlier releases took, with the figures that they published. Never remake them.
 
-Each is of three synthetic, worn cells after four cycles, under a chemistry.
+Each is of three synthetic, worn cells after four cycles, under a chemistry. Those of format 4 have
+learned again on their own capacity.
 """
 
 from pathlib import Path
@@ -23,7 +24,7 @@ def saved(version, name):
     return dict(np.load(f"{stem}.npz")), np.loadtxt(f"{stem}.published")
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 @pytest.mark.parametrize("name", CELLS)
 def test_soc_capacity_offset_and_the_curve_are_kept(version, name):
     snapshot, (soc, capacity_ah, offset_a, *curve_v) = saved(version, name)

@@ -1,4 +1,4 @@
-"""Files of format 3. Every later release must open them, so never make them again.
+"""Files of formats 3 and 4. Every later release must open them, so never make them again.
 
 The state and the recording of each estimator come from the demo's log: after 11,050 rows, and the
 last 50 of those. The profile, of format 4, was learned from the tests' synthetic titanate cell.
@@ -18,7 +18,11 @@ FOLDER = Path(__file__).parent
 SETTINGS = {"cell": "nmc", "capacity_ah": 3.0}
 each_estimator = pytest.mark.parametrize(
     ("folder", "filter", "soc"),
-    [("format_3", "gmmee-srckf", 0.763), ("format_3_paper", "paper-gmmee-srckf", 0.798)],
+    [
+        ("format_3", "gmmee-srckf", 0.763),
+        ("format_3_paper", "paper-gmmee-srckf", 0.798),
+        ("format_4", "gmmee-srckf", 0.763),
+    ],
 )
 
 
