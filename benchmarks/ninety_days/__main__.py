@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import click
@@ -29,15 +30,28 @@ def fit_profile(cache: Path) -> Path:
     return profile
 
 
-def reported(days: int, series: int) -> list[service.Scenario]:
-    """The runs of docs/accuracy.md. Develop on other seeds."""
-    runs = [(seed, fade, "solar") for fade in service.FADE_MODES for seed in range(3)]
-    runs += [(0, "material", season) for season in SEASONS if season != "solar"]
-    return [service.Scenario(days, series, *run) for run in runs]
+def reported(days: int, series: int) -> list[tuple[service.Scenario, float]]:
+    """The runs of docs/accuracy.md, each with its label over the rating. Develop on other seeds."""
+    usual = partial(service.Scenario, days, series)
+    runs = [usual(seed, fade) for fade in service.FADE_MODES for seed in range(3)]
+    runs += [usual(0, "material", season) for season in SEASONS if season != "solar"]
+    runs += [usual(0, fade, health=0.7) for fade in service.FADE_MODES]
+    runs.append(usual(0, "material", low_cell=0.2))
+    return [*((run, 1.0) for run in runs), *((usual(0, "material"), k) for k in (0.5, 2.0))]
+
+
+def _title(run: service.Scenario, label: float) -> str:
+    parts = {
+        f"{run.season}, {run.fade_mode}, seed {run.seed}": True,
+        f"at {run.health:.0%}": run.health != 1,
+        f"a cell {run.low_cell:.0%} low": run.low_cell != 0,
+        f"labelled x{label:g}": label != 1,
+    }
+    return ", ".join(text for text, holds in parts.items() if holds)
 
 
 @click.command(context_settings={"show_default": True})
-@click.option("--all", "every", is_flag=True, help="Both fades on three seeds, and each season.")
+@click.option("--all", "every", is_flag=True, help="Every run of docs/accuracy.md.")
 @click.option("--days", type=click.IntRange(SETTLING_DAYS + 1, 365), default=service.SEASON_DAYS)
 @click.option("--cells", "series", type=click.IntRange(1, MAX_CELLS), default=16)
 @click.option("--seed", type=click.IntRange(0), default=0, help="Develop on seeds from 3 up.")
@@ -48,6 +62,9 @@ def reported(days: int, series: int) -> list[service.Scenario]:
     help="What the cells lose as they age.",
 )
 @click.option("--season", type=click.Choice(list(SEASONS)), default="solar")
+@click.option("--health", type=click.FloatRange(0.4, 1), default=1.0, help="Capacity at first.")
+@click.option("--low-cell", type=click.FloatRange(0, 0.3), default=0.0, help="One cell's lag.")
+@click.option("--label", type=click.FloatRange(0.3, 3), default=1.0, help="Over the rating.")
 @click.option("--profile", default="lfp", help=f"A name, a file, or `{FITTED}` to run socd fit.")
 @click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw the run here.")
 @click.option("--cache", type=click.Path(file_okay=False, path_type=Path), default=CACHE)
@@ -58,6 +75,9 @@ def main(
     seed: int,
     fade: str,
     season: str,
+    health: float,
+    low_cell: float,
+    label: float,
     profile: str,
     plot: Path | None,
     cache: Path,
@@ -67,17 +87,15 @@ def main(
         cell = load_profile(fit_profile(cache) if profile == FITTED else profile)
     except InputError as error:
         raise click.UsageError(str(error)) from error
-    runs = reported(days, series) if every else [service.Scenario(days, series, seed, fade, season)]
-    click.echo(f"Synthetic: {days} days, {series} LiFePO4 cells, as {cell.name}\n{'':26}{HEADS}")
+    one = service.Scenario(days, series, seed, fade, season, health=health, low_cell=low_cell)
+    runs = reported(days, series) if every else [(one, label)]
+    click.echo(f"Synthetic: {days} days, {series} LiFePO4 cells, as {cell.name}\n{'':42}{HEADS}")
     missed = []
-    for run in runs:
-        estimator = PackEstimator(cell, series=series, capacity_ah=cells.RATED_AH)
+    for run, share in runs:
+        estimator = PackEstimator(cell, series=series, capacity_ah=share * cells.RATED_AH)
         readings = tqdm(service_days(run, cache), "Estimating", days, leave=False, disable=None)
-        trace, title = (
-            follow(estimator, readings),
-            f"{run.season}, {run.fade_mode}, seed {run.seed}",
-        )
-        click.echo(f"{title:26}{score(trace)}")
+        trace, title = follow(estimator, readings), _title(run, share)
+        click.echo(f"{title:42}{score(trace)}")
         missed += [f"{bar} ({title})" for bar in score(trace).misses(run.season)]
         if plot:
             draw(trace, SEASONS[run.season].sensors.current_offset_a, f"Synthetic: {title}", plot)
