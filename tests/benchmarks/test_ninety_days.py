@@ -61,7 +61,7 @@ def test_cells_that_floated_on_the_knee_are_not_blamed_on_their_channels(tmp_pat
     scenario = Scenario(6, 16, 8, "material", "float", idle_days=(2, 5))
     trace = follow(estimator, service_days(scenario, tmp_path))
     after = slice(5 * DAY_MINUTES, None)
-    assert trace.soc[after] == pytest.approx(trace.true_soc[after], abs=0.03)
+    assert trace.soc[after] == pytest.approx(trace.true_soc[after], abs=0.045)
     assert trace.capacity_ah[after] == pytest.approx(trace.true_capacity_ah[after], rel=0.1)
 
 

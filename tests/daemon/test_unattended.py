@@ -197,8 +197,10 @@ def test_long_service_leaves_memory_flat_and_the_covariance_factor_finite(tmp_pa
     log.unlink()
 
     assert f"stopped after {samples} samples" in daemon.output
-    _, early, _, late = (np.median(part) for part in np.array_split(sizes_mb, 4))
-    print(f"{early:.1f} MB in the second quarter, {late:.1f} MB in the last")
+    # The first large saves leave each thread's heap some megabytes larger, at no fixed moment.
+    *first, _, last = np.array_split(sizes_mb, 5)
+    early, late = np.concatenate(first).max(), np.median(last)
+    print(f"At most {early:.1f} MB in the first three fifths, {late:.1f} MB in the last")
     assert late < early + 3
     saved = load_snapshot(decode((tmp_path / "state" / "battery.state").read_bytes()).snapshot)
     assert all(np.isfinite(saved[f"{part}.root"]).all() for part in ("cells", "hypotheses"))
